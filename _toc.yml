@@ -1,0 +1,17 @@
+format: jb-book
+root: chapters/index
+#parts:
+#  - caption: Foundations
+#    chapters:
+#  - caption: Zakary, Rachik and Elmouki
+#    chapters:
+#  - caption: Roy, Saha and Al Basir
+#    chapters:
+#  - caption: Joshi, Lenhart, Hota and Agusto
+#    chapters:
+#  - caption: The papers compared
+#    chapters:
+#  - caption: Your own model
+#    chapters:
+#  - caption: Reference
+#    chapters:
