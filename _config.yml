@@ -20,6 +20,9 @@ parse:
 html:
   favicon: booktools/static/favicon.svg
 
+latex:
+  use_jupyterbook_latex: false  # the PDF is printed by Chromium
+
 sphinx:
   local_extensions:
     booktools.extension: .
@@ -57,6 +60,7 @@ sphinx:
     html_context:
       default_mode: auto
     html_theme_options:
+      navbar_persistent: []  # or a second, hidden header takes the menu button's clicks
       use_fullscreen_button: false
       footer_content_items: []
       pygments_light_style: a11y-high-contrast-light

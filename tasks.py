@@ -58,7 +58,7 @@ def test(arguments: list[str]) -> None:
     tool("ruff", "format", "--check")
     tool("mypy")
     os.environ["DENO_NO_UPDATE_CHECK"] = "1"
-    tool("deno", "lint", BROWSER_CODE)
+    tool("deno", "lint", BROWSER_CODE, "booktools")
     tool("deno", "fmt", "--check", BROWSER_CODE)
     # One file a worker: the cells of a notebook share a kernel.
     in_parallel = ("--quiet", "--numprocesses=2", "--dist=loadfile")

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from booktools import BUILD, ROOT, contents, execution, notebooks, site
+from booktools import BUILD, ROOT, browser, contents, execution, notebooks, printing, site
 
 
 def book() -> None:
@@ -16,6 +16,15 @@ def handouts() -> None:
     site.handouts(BUILD / "handouts")
     print(f"Notebooks without solutions: {BUILD / 'handouts/notebooks'}")
     print(f"The site without solutions:  {(BUILD / 'handouts/site/index.html').as_uri()}")
+
+
+def pdf() -> None:
+    if browser.find_chromium() is None:
+        sys.exit(browser.MISSING)
+    site.build(BUILD / "html")
+    with browser.chromium() as chromium:
+        pages = printing.print_book(chromium, BUILD / "html", BUILD / "book.pdf")
+    print(f"Wrote {pages} pages to {BUILD / 'book.pdf'}")
 
 
 def refresh(paths: list[Path]) -> None:
@@ -33,7 +42,7 @@ def refresh(paths: list[Path]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python tasks.py")
     commands = parser.add_subparsers(required=True)
-    for command in (book, handouts, refresh):
+    for command in (book, handouts, pdf, refresh):
         commands.add_parser(command.__name__).set_defaults(command=command)
     commands.choices["refresh"].add_argument("paths", nargs="*", type=Path)
     arguments = vars(parser.parse_args())
