@@ -57,17 +57,21 @@ def _server(folder: Path) -> Iterator[tuple[str, str]]:
         "--allow-root",
         "--expose-app-in-browser",
         "--ip=127.0.0.1",
-        "--log-level=ERROR",
         "--no-browser",
         "--port=0",
         "--LabApp.extension_manager=readonly",
     ]
-    with subprocess.Popen(
-        [sys.executable, "-m", "jupyterlab", *options],
-        cwd=folder,
-        env=os.environ | KERNEL_ENVIRONMENT | {f"{home}_DIR": str(private) for home in homes},
-        stdin=subprocess.DEVNULL,
-    ) as process:
+    with (
+        (private / "log").open("w") as log,
+        subprocess.Popen(
+            [sys.executable, "-m", "jupyterlab", *options],
+            cwd=folder,
+            env=os.environ | KERNEL_ENVIRONMENT | {f"{home}_DIR": str(private) for home in homes},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        ) as process,
+    ):
         try:
             yield _address(process, private)
         finally:
@@ -82,4 +86,4 @@ def _address(process: subprocess.Popen[bytes], runtime: Path) -> tuple[str, str]
             if text := path.read_text():
                 server = json.loads(text)
                 return server["url"], server["token"]
-    raise RuntimeError("JupyterLab did not start.")
+    raise RuntimeError(f"JupyterLab did not start:\n{(runtime / 'log').read_text()}")
