@@ -1,0 +1,98 @@
+"""Symbolic steps whose cost stays bounded however large the model."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import sympy
+
+from epicore.model._numeric import Compiled
+
+_SMALL = 40
+_EXPANDABLE = 600
+
+
+def weighted_derivative(
+    weighted: Iterable[tuple[sympy.Expr, sympy.Expr]], variable: sympy.Symbol
+) -> sympy.Expr:
+    """Differentiate a sum of weight * expression, keeping each flow as one term.
+
+    A flow leaves one class and enters another, so it comes out multiplied by a difference of
+    adjoints, as it would by hand.
+    """
+    weights: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+    for weight, expr in weighted:
+        for term in sympy.Add.make_args(expr):
+            if term.has(variable):
+                factor, flow = term.as_coeff_Mul()
+                weights[flow] += factor * weight
+    terms = []
+    for flow, weight in weights.items():
+        slope = flow.diff(variable)
+        if slope.is_Add and sympy.count_ops(slope) < _SMALL and slope.is_rational_function():
+            slope = sympy.factor(slope) if not slope.has(sympy.Float) else slope
+        terms.append(sympy.Mul(slope, weight))
+    return sympy.Add(*terms)
+
+
+def vanishes(expr: sympy.Expr) -> bool:
+    """Tell whether an expression is identically zero, by cancellation at seeded points."""
+    if expr == 0 or expr.is_number:
+        return bool(expr == 0)
+    names = sorted(symbol.name for symbol in expr.free_symbols)
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (len(names), 8))
+    values = Compiled([expr], names)(*points)[0]
+    values = values[np.isfinite(values)]
+    # Round-off changes erratically when the point moves by a hair; a true value does not.
+    nudged = Compiled([expr], names)(*points * (1 + 1e-9))[0]
+    nudged = nudged[np.isfinite(nudged)]
+    if not values.size or values.size != nudged.size or expr.has(sympy.Piecewise):
+        return False
+    return bool(np.abs(values).max() <= 1e3 * np.abs(nudged - values).max())
+
+
+def collected(expr: sympy.Expr, symbols: Iterable[sympy.Symbol]) -> sympy.Expr:
+    """Group an expression that is linear in ``symbols``, unless it is too large to be worth it."""
+    if sympy.count_ops(expr) > _EXPANDABLE:
+        return expr
+
+    def tidied(part: sympy.Expr) -> sympy.Expr:
+        if vanishes(part):
+            return sympy.S.Zero
+        if part.is_polynomial():
+            return sympy.factor_terms(sympy.expand(part))
+        return sympy.factor(part) if sympy.count_ops(part) < 2 * _SMALL else part
+
+    symbols = list(symbols)
+    constant = expr.xreplace(dict.fromkeys(symbols, sympy.S.Zero))
+    return sympy.Add(tidied(constant), *(tidied(expr.diff(s)) * s for s in symbols))
+
+
+def isolate(equation: sympy.Expr, unknown: sympy.Symbol) -> sympy.Expr | None:
+    """Solve ``equation = 0`` when undoing one operation at a time is enough; roots are positive."""
+    left, right = equation, sympy.S.Zero
+    while left != unknown:
+        if left.is_Add:
+            free, rest = left.as_independent(unknown)
+            if free == 0:
+                rest = sympy.factor_terms(rest)
+                if rest.is_Add or rest == left:
+                    return None
+            left, right = rest, right - free
+        elif left.is_Mul:
+            free, left = left.as_independent(unknown)
+            if free == 1:
+                return None
+            right = right / free
+        elif isinstance(left, sympy.exp):
+            left, right = left.args[0], sympy.log(right)
+        elif isinstance(left, sympy.log):
+            left, right = left.args[0], sympy.exp(right)
+        elif left.is_Pow and not left.exp.has(unknown):
+            root = sympy.Max(right, 0) ** (1 / left.exp)
+            if left.exp.is_odd:
+                root -= sympy.Max(-right, 0) ** (1 / left.exp)
+            left, right = left.base, 1 / right if left.exp == -1 else root
+        else:
+            return None
+    return right

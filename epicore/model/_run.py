@@ -1,0 +1,155 @@
+"""The result of a simulation: states and controls as functions of time."""
+
+import csv
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from epicore._errors import EpicoreError, ModelError, ModelWarning, SolveError
+from epicore._show import Math, Shown, Table
+from epicore.model._breaks import TimeConditions, resolution
+from epicore.model._inputs import Named
+from epicore.model._integrate import quadrature
+from epicore.model._model import Model
+from epicore.model._numeric import Array, Compiled
+from epicore.model._spelling import plain_name
+
+Curves = Callable[[Array], Array]
+
+
+class Run(Shown):
+    """States and controls over a horizon, as returned by `simulate`.
+
+    ``run.t`` holds times, and ``run["I"]`` the values at those times of a state, a control or
+    any expression in them, such as ``run["S + I"]``. ``run.at(t)`` gives values at any time.
+    """
+
+    def __init__(
+        self, model: Model, t: Array, states: Curves, controls: Curves, breaks: Array
+    ) -> None:
+        self.model, self.t = model, t
+        self._states, self._controls, self._breaks = states, controls, breaks
+        t.flags.writeable = False
+
+    @property
+    def _constants(self) -> Mapping[str, float]:
+        return self.model.parameters
+
+    def _curves(self, t: Array) -> dict[str, Array]:
+        names = (*self.model.states, *self.model.controls)
+        return dict(zip(names, (*self._states(t), *self._controls(t)), strict=True))
+
+    @cached_property
+    def _sampled(self) -> dict[str, Array]:
+        return self._curves(self.t)
+
+    def _parse(self, expression: Any) -> sympy.Expr:
+        return self.model.parse(expression, extra=self._constants)
+
+    def _evaluate(
+        self, expr: sympy.Expr, constants: Mapping[str, float], t: Array, curves: dict[str, Array]
+    ) -> Array:
+        names = ("t", *curves, *constants)
+        compiled = self.model.cached((expr, names), lambda: Compiled([expr], names))
+        return np.asarray(compiled(t, *curves.values(), *constants.values())[0])
+
+    def __getitem__(self, expression: Any) -> Array:
+        if isinstance(expression, str) and plain_name(expression) in self._sampled:
+            return self._sampled[plain_name(expression)].copy()
+        return self._evaluate(self._parse(expression), self._constants, self.t, self._sampled)
+
+    __iter__ = None  # indexing is by name, so Python must not try 0, 1, 2, ...
+
+    def at(self, t: ArrayLike) -> Mapping[str, Any]:
+        """Return every state and control, by name, at one time or at an array of times."""
+        times = self._within(t)
+        curves = self._curves(times.ravel()).items()
+        if not times.ndim:
+            return Named((name, float(values[0])) for name, values in curves)
+        return Named((name, values.reshape(times.shape)) for name, values in curves)
+
+    def _within(self, t: ArrayLike) -> Array:
+        times, start, end = np.asarray(t, dtype=float), self.t[0], self.t[-1]
+        margin = 1e3 * resolution(start, end)
+        outside = ~((times >= start - margin) & (times <= end + margin))
+        if outside.any():
+            raise ModelError(
+                f"t = {times[outside][0]:g} is outside the horizon, {start:g} to {end:g}. "
+                "Choose a time within it, or use a longer horizon."
+            )
+        return np.asarray(np.clip(times, start, end))
+
+    def integral(self, expression: Any) -> float:
+        """Integrate an expression in the states, controls and time over the horizon."""
+        return self._integral(self._parse(expression), self._constants)
+
+    def _integral(self, expr: sympy.Expr, constants: Mapping[str, float]) -> float:
+        changes = TimeConditions([expr], constants).times(constants, *self.t[[0, -1]])
+        total = quadrature(
+            lambda t: self._evaluate(expr, constants, t, self._curves(t)),
+            np.union1d(self.t, changes),
+        )
+        if not np.isfinite(total):
+            raise SolveError(
+                f"{expr} is undefined on part of the horizon. Look for a division by zero, "
+                "or a root or logarithm of a negative number."
+            )
+        return total
+
+    def _columns(self, times: ArrayLike | None) -> dict[str, Array]:
+        t = self.t if times is None else self._within(times).ravel()
+        return {"t": t, **self._curves(t)}
+
+    def to_csv(self, path: str | PathLike[str], times: ArrayLike | None = None) -> None:
+        """Write one row for each of ``times`` (by default ``t``), at full precision."""
+        columns = self._columns(times)
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(columns)
+            writer.writerows(np.column_stack(list(columns.values())).tolist())
+
+    def to_pandas(self, times: ArrayLike | None = None) -> Any:
+        """Return a DataFrame indexed by time. Needs pandas, which is optional."""
+        try:
+            import pandas
+        except ImportError:
+            raise EpicoreError(
+                "to_pandas needs pandas: pip install pandas, or use to_csv."
+            ) from None
+        return pandas.DataFrame(self._columns(times)).set_index("t")
+
+    def plot(self, *names: str, **options: Any) -> Any:
+        """Draw the named curves, or all of them; see `epicore.display.plot`."""
+        from epicore.display import plot
+
+        return plot(self, *names, **options)
+
+    def _warn_of_negative_populations(self) -> None:
+        populations = {name: self._sampled[name] for name in self.model.populations}
+        noise = 1e-12 * max((values.max() for values in populations.values()), default=0)
+        for name, values in populations.items():
+            negative = values < -max(1e-6 * np.abs(values).max(), noise)
+            if negative.any():
+                warnings.warn(
+                    f"The population {name} turns negative near t = {self.t[negative][0]:.4g} "
+                    f"and falls to {values.min():.4g}. Each outflow should vanish when {name} "
+                    f"does. If {name} may be negative, pass signed=[{name!r}] to Model.",
+                    ModelWarning,
+                    stacklevel=3,
+                )
+
+    def _parts(self) -> Sequence[str | Shown]:
+        rows = []
+        for name, values in self._sampled.items():
+            # Values far below a curve's size are integration noise, which differs by machine.
+            ends = np.array([values[0], values[-1], values.min(), values.max()])
+            ends[np.abs(ends) < 1e-7 * np.abs(values).max()] = 0
+            rows.append([Math(self.model.notation[name], name), *(float(f"{v:.4g}") for v in ends)])
+        first, last = (f"t = {t:g}" for t in self.t[[0, -1]])
+        return [Table(["", first, last, "lowest", "highest"], rows)]

@@ -1,0 +1,82 @@
+"""Split an expression into tokens, and report a fault with its place."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from epicore._errors import ModelError
+
+MAX_CHARACTERS = 50_000
+MAX_NESTING = 40
+CLOSING = {"(": ")", "[": "]", "{": "}"}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<sign>\*\*|<=|>=|==|[-+*/^<>=&|,()\[\]{}])"
+    r"|(?P<other>\S)"
+)
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+@dataclass(frozen=True)
+class Source:
+    """An expression's text, and the words that say where the user wrote it."""
+
+    text: str
+    place: str
+
+    def error(self, token: Token, problem: str) -> ModelError:
+        """Return an error that quotes the text and points at ``token``."""
+        first = max(token.start - 40, 0)
+        excerpt = re.sub(r"\s", " ", self.text[first : token.start + 40])
+        stop = "" if problem.endswith(("?", ".")) else "."
+        pointer = " " * (token.start - first) + "^"
+        return ModelError(f"In {self.place}: {problem}{stop}\n    {excerpt}\n    {pointer}")
+
+    def tokens(self) -> list[Token]:
+        """Return the tokens, closed by one of kind "end"; brackets are checked here."""
+        if len(self.text) > MAX_CHARACTERS:
+            raise ModelError(
+                f"In {self.place}: the text is too long; the limit is {MAX_CHARACTERS:,} "
+                "characters. Collect constant parts into parameters."
+            )
+        tokens = [Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(self.text)]
+        opened: list[Token] = []
+        for token in tokens:
+            if token.kind == "other":
+                raise self.error(
+                    token,
+                    f"{token.text!r} has no meaning here. "
+                    "Use numbers, names, + - * / ^, brackets and functions such as exp",
+                )
+            if token.text in CLOSING:
+                opened.append(token)
+                if len(opened) > MAX_NESTING:
+                    raise self.too_deep(token)
+            elif token.text in CLOSING.values() and (
+                not opened or CLOSING[opened.pop().text] != token.text
+            ):
+                raise self.error(
+                    token,
+                    f"unbalanced brackets: this {token.text!r} has no opening partner. "
+                    "Add one, or remove it",
+                )
+        if opened:
+            last = opened[-1]
+            raise self.error(
+                last,
+                f"unbalanced brackets: this {last.text!r} is never closed. "
+                f"Add {CLOSING[last.text]!r}",
+            )
+        return [*tokens, Token("end", "", len(self.text))]
+
+    def too_deep(self, token: Token) -> ModelError:
+        """Return the error for nesting past the limit."""
+        return self.error(
+            token, f"nested too deeply: the limit is {MAX_NESTING} levels. Write it more flatly"
+        )
