@@ -1,0 +1,172 @@
+"""What a check found, and the ways to combine findings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from epicore._errors import ModelError
+from epicore._show import Shown, number
+from epicore._typeset import Typeset
+
+Method = Literal["proof", "computation", "sampling"]
+_STRONGEST_FIRST: tuple[Method, ...] = ("proof", "computation", "sampling")
+
+
+@dataclass(frozen=True, repr=False)
+class Evidence(Shown):
+    """The outcome of a check.
+
+    Attributes
+    ----------
+    holds : bool
+        Whether the statement passed as it stands.
+    method : {"proof", "computation", "sampling"}
+        Exact algebra; a numerical calculation for given inputs; or a seeded search that found no
+        counter-example, which is evidence and no proof.
+    findings : tuple
+        Sentences, tables and equations that show what was computed.
+    inputs_supplied : bool
+        Whether the check needed inputs that the paper omits.
+    repaired : bool
+        Whether the statement fails but a corrected one holds.
+    survives : bool or None
+        Whether the conclusion drawn from a repaired statement still holds, if that was checked.
+
+    Examples
+    --------
+    >>> evidence = condition(2 + 2 == 5, "Two and two make 4.")
+    >>> evidence.holds, evidence.verdict
+    (False, 'contradicted')
+    """
+
+    holds: bool
+    method: Method
+    findings: tuple[str | Shown, ...]
+    inputs_supplied: bool = False
+    repaired: bool = False
+    survives: bool | None = None
+
+    @property
+    def verdict(self) -> str:
+        """One of reproduced, reconstructed, corrected and contradicted."""
+        if self.holds:
+            return "reconstructed" if self.inputs_supplied else "reproduced"
+        return "corrected" if self.repaired else "contradicted"
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def _parts(self) -> Sequence[str | Shown]:
+        return [Typeset(*self.findings, f"{'Holds' if self.holds else 'Fails'}, by {self.method}.")]
+
+
+def weakest(*methods: Method) -> Method:
+    """A chain of checks is as strong as its weakest link."""
+    return max(methods, key=_STRONGEST_FIRST.index)
+
+
+def assignments(values: Mapping[str, Any], digits: int = 6) -> str:
+    """Named values as a phrase."""
+    return ", ".join(
+        f"{name}: {value}" if isinstance(value, str) else f"{name} = {number(value, digits)}"
+        for name, value in values.items()
+    )
+
+
+def condition(
+    holds: Any, summary: str, *details: str | Shown, method: Method | None = None
+) -> Evidence:
+    """Turn a computed truth value into evidence, where no other check fits.
+
+    Parameters
+    ----------
+    holds : bool or Check
+        The outcome. A check from `epicore.stability` brings its own method.
+    summary, *details
+        What was computed: sentences, tables and equations.
+    method : {"proof", "computation", "sampling"}, optional
+        By default, computation.
+
+    Examples
+    --------
+    >>> condition(2**10 > 1000, "Ten doublings give 1024.")
+    Ten doublings give 1024.
+    Holds, by computation.
+    """
+    if hasattr(holds, "proved"):
+        searched: Method = "sampling" if holds else "computation"
+        method = method or ("proof" if holds.proved else searched)
+    elif not isinstance(holds, bool | np.bool_):
+        raise ModelError(f"condition needs True or False first, not a {type(holds).__name__}.")
+    if method not in (None, *_STRONGEST_FIRST):
+        raise ModelError(f"The method must be one of {', '.join(_STRONGEST_FIRST)}.")
+    return Evidence(bool(holds), method or "computation", (summary, *details))
+
+
+def all_of(*parts: Evidence) -> Evidence:
+    """Combine checks that must all hold. The method is the weakest among those that decide.
+
+    Examples
+    --------
+    >>> all_of(condition(True, "One holds."), condition(False, "One fails.")).verdict
+    'contradicted'
+    """
+    if not parts:
+        raise ModelError("all_of needs at least one piece of evidence.")
+    failures = [part for part in parts if not part.holds]
+    repaired = bool(failures) and all(part.repaired for part in failures)
+    survivals = [part.survives for part in failures if part.survives is not None]
+    deciding = failures if failures and not repaired else parts
+    return Evidence(
+        holds=not failures,
+        method=weakest(*(part.method for part in deciding)),
+        findings=tuple(finding for part in parts for finding in part.findings),
+        inputs_supplied=any(part.inputs_supplied for part in parts),
+        repaired=repaired,
+        survives=all(survivals) if repaired and survivals else None,
+    )
+
+
+def supplied(evidence: Evidence, inputs: Mapping[str, Any]) -> Evidence:
+    """Record inputs that the paper omits and a check needed; if it holds, it is reconstructed.
+
+    Examples
+    --------
+    >>> from epicore.claims import close
+    >>> supplied(close({"days": (31, 31.01)}, atol=0.5), {"T": 54}).verdict
+    'reconstructed'
+    """
+    if not inputs:
+        raise ModelError("supplied needs the inputs that were supplied, such as {'T': 54}.")
+    findings = (f"We supply {assignments(inputs)}.", *evidence.findings)
+    return replace(evidence, findings=findings, inputs_supplied=True)
+
+
+def corrected(printed: Evidence, repair: Evidence, survives: Evidence | None = None) -> Evidence:
+    """Set a repair beside a printed statement: corrected only if that fails and the repair holds.
+
+    Parameters
+    ----------
+    printed : Evidence
+        The check of the statement as printed. If it holds, nothing needs correcting.
+    repair : Evidence
+        The check of the statement that we put in its place.
+    survives : Evidence, optional
+        The check of the conclusion that the paper draws from the statement.
+
+    Examples
+    --------
+    >>> corrected(condition(7 * 8 == 54, "Not 54."), condition(7 * 8 == 56, "It is 56.")).verdict
+    'corrected'
+    """
+    if printed.holds:
+        return printed
+    parts = [printed, repair] if survives is None else [printed, repair, survives]
+    return replace(
+        all_of(*parts),
+        method=weakest(*(part.method for part in parts)),
+        repaired=repair.holds,
+        survives=survives.holds if survives is not None and repair.holds else None,
+    )

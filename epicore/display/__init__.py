@@ -1,0 +1,25 @@
+"""Figures, tables and typeset equations in the book's house style.
+
+Matplotlib is imported when the first figure is drawn, and its global settings are never changed.
+"""
+
+from epicore.display._curves import curves
+from epicore.display._flow_diagram import flow_diagram
+from epicore.display._phase import phase_portrait
+from epicore.display._picture import Picture
+from epicore.display._runs import compare, plot, sweep_history
+from epicore.display._style import line_styles
+from epicore.display._text import equations, table
+
+__all__ = [
+    "Picture",
+    "compare",
+    "curves",
+    "equations",
+    "flow_diagram",
+    "line_styles",
+    "phase_portrait",
+    "plot",
+    "sweep_history",
+    "table",
+]

@@ -1,0 +1,199 @@
+"""Labelled curves on one pair of axes: drawing them, and describing them in words."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epicore._errors import ModelError
+from epicore._show import number
+from epicore.display._picture import Picture, canvas
+from epicore.display._style import (
+    GREY,
+    INK,
+    LineStyle,
+    compartment_style,
+    line_styles,
+    series_style,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKERS = "osD^vP"
+_LEGEND_CHARACTERS = 58
+_HANDLE_CHARACTERS = 7
+_MOST_LEGEND_ENTRIES = 16
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One line of a plot."""
+
+    label: str
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    style: LineStyle
+
+    def draw(self, axes: Axes, **options: Any) -> None:
+        colour, dashes = self.style
+        pattern = (0, dashes) if dashes else "-"
+        axes.plot(self.x, self.y, color=colour, linestyle=pattern, label=self.label, **options)
+
+    def describe(self) -> str:
+        """Where the curve starts and ends, and any peak or trough between."""
+        y = self.y[np.isfinite(self.y)]
+        if y.size == 0:
+            return f"{spoken(self.label)} has no finite values"
+        first, last, low, high = (number(float(v), 3) for v in (y[0], y[-1], y.min(), y.max()))
+        margin = 0.02 * np.ptp(y)
+        turns = []
+        if y.max() > max(y[0], y[-1]) + margin:
+            turns.append((y.argmax(), f"peaks at {high}"))
+        if y.min() < min(y[0], y[-1]) - margin:
+            turns.append((y.argmin(), f"dips to {low}"))
+        if low == high:
+            course = f"stays at {first}"
+        elif turns:
+            middle = ", ".join(text for _, text in sorted(turns))
+            course = f"starts at {first}, {middle} and ends at {last}"
+        else:
+            course = f"{'rises' if y[-1] > y[0] else 'falls'} from {first} to {last}"
+        return f"{spoken(self.label)} {course}"
+
+
+def spoken(label: str) -> str:
+    """A label without its TeX marks."""
+    label = re.sub(r"\\(left|right|mathrm|operatorname|[,;! ])|[${}]", "", label)
+    return " ".join(re.sub(r"[\\_]", " ", label).split())
+
+
+def describe(lines: Sequence[Curve], xlabel: str, ylabel: str) -> str:
+    """Alt text for one panel."""
+    courses = "; ".join(line.describe() for line in lines)
+    return f"Plot of {spoken(ylabel)} against {spoken(xlabel)}: {courses}."
+
+
+def legend_above(axes: Axes) -> None:
+    """Put the legend over the axes, where it hides no data, in as many columns as fit."""
+    labels = axes.get_legend_handles_labels()[1]
+    if not 0 < len(labels) <= _MOST_LEGEND_ENTRIES:
+        return
+    widths = [len(re.sub(r"\\[a-zA-Z]+|[${}^_]", "", text)) + _HANDLE_CHARACTERS for text in labels]
+    fitting = (
+        len(labels) if sum(widths) <= _LEGEND_CHARACTERS else _LEGEND_CHARACTERS // max(widths)
+    )
+    rows = -(-len(labels) // max(fitting, 1))
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.47, 1.0),
+        ncols=-(-len(labels) // rows),
+        borderaxespad=0.2,
+    )
+    if figure := axes.get_figure(root=True):
+        figure.set_figheight(figure.get_figheight() + 0.24 * rows)
+
+
+def curves(
+    x: ArrayLike | None,
+    lines: Mapping[str, Any],
+    *,
+    xlabel: str,
+    ylabel: str,
+    logx: bool = False,
+    logy: bool = False,
+    markers: bool = False,
+    points: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
+    vlines: Mapping[str, float] | None = None,
+    hlines: Mapping[str, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    title: str = "",
+    alt: str = "",
+) -> Picture:
+    """Plot any labelled curves in the house style.
+
+    Parameters
+    ----------
+    x : array or None
+        The abscissae shared by the curves; None if each brings its own.
+    lines : dict
+        For each label, the ordinates or a tuple ``(x, y)`` of arrays. NaN leaves a gap. Labels
+        may hold mathematics between dollar signs; if all are compartments, such as ``"S"``,
+        they take their usual colours.
+    xlabel, ylabel : str
+        What the axes measure, with units.
+    logx, logy : bool
+        Use a logarithmic axis.
+    markers : bool
+        Mark the data points on the curves.
+    points : dict, optional
+        Labelled points ``(x, y)``, or arrays of them, drawn without a line.
+    vlines, hlines : dict, optional
+        Labelled vertical and horizontal reference lines.
+    ylim : tuple, optional
+        The range of the vertical axis.
+    title, alt : str
+        A heading, and alt text to replace the automatic description.
+
+    Examples
+    --------
+    >>> errors = {"Euler": [0.1, 0.01], "Heun": [0.01, 0.0001]}
+    >>> curves([0.1, 0.01], errors, xlabel="step", ylabel="error", logx=True, logy=True)
+    <Picture with 1 panel>
+    """
+    names = [label.strip("$") for label in lines]
+    if all(compartment_style(name) for name in names):
+        styles = list(line_styles(names).values())
+    else:
+        styles = [series_style(index) for index in range(len(names))]
+    drawn = [
+        _curve(label, x, values, style)
+        for (label, values), style in zip(lines.items(), styles, strict=True)
+    ]
+    with canvas([3.0]) as (axes,):
+        for index, line in enumerate(drawn):
+            line.draw(axes, marker=_MARKERS[index % len(_MARKERS)] if markers else None)
+        for index, (label, (px, py)) in enumerate((points or {}).items()):
+            shape = _MARKERS[index % len(_MARKERS)]
+            axes.plot(px, py, shape, color=INK, markeredgecolor="white", markersize=8, label=label)
+        axes.set(xlabel=xlabel, ylabel=ylabel)
+        axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
+        if markers or points or vlines:
+            axes.set_xmargin(0.03)
+        if len(drawn) > 1 or points:
+            legend_above(axes)
+        _reference_lines(axes, vlines or {}, hlines or {})
+        if ylim is not None:
+            axes.set_ylim(ylim)
+    marks = ", ".join(spoken(label) for group in (points, vlines, hlines) for label in group or {})
+    automatic = describe(drawn, xlabel, ylabel) + (f" Marked: {marks}." if marks else "")
+    return Picture([axes], alt or automatic, title)
+
+
+def _curve(label: str, x: ArrayLike | None, values: Any, style: LineStyle) -> Curve:
+    if isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) == 1:
+        x, values = values
+    if x is None:
+        raise ModelError(f"The curve {label!r} has no x values. Give x, or a tuple (x, y).")
+    xs, ys = np.asarray(x, dtype=float), np.asarray(values, dtype=float)
+    if xs.shape != ys.shape:
+        raise ModelError(
+            f"The curve {label!r} has {ys.size} y values for {xs.size} x values. Give one for each."
+        )
+    return Curve(label, xs, ys, style)
+
+
+def _reference_lines(axes: Axes, vlines: Mapping[str, float], hlines: Mapping[str, float]) -> None:
+    rule: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": ":"}
+    note: dict[str, Any] = {"textcoords": "offset points", "color": GREY, "fontsize": "small"}
+    for label, x in vlines.items():
+        axes.axvline(x, **rule)
+        axes.annotate(label, (x, 1), (4, -2), ("data", "axes fraction"), va="top", **note)
+    for label, y in hlines.items():
+        axes.axhline(y, **rule)
+        axes.annotate(label, (1, y), (-2, 3), ("axes fraction", "data"), ha="right", **note)

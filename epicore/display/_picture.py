@@ -1,0 +1,116 @@
+"""A finished figure with its alt text, and the canvas that every plot is drawn on."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from epicore.display._style import RC
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Narrow enough that the lettering stays legible when a phone shrinks the figure.
+WIDTH_INCHES = 5.8
+_CSS_PIXELS_PER_INCH = 104
+_DOTS_PER_INCH = 170
+
+
+def _house_style() -> AbstractContextManager[None]:
+    import matplotlib.style
+
+    return matplotlib.style.context(["default", RC])
+
+
+@contextmanager
+def canvas(heights: list[float], *, share_x: bool = True) -> Iterator[list[Axes]]:
+    """Stacked axes, of the given heights in inches, on a figure that pyplot does not know of."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with _house_style():
+        figure = Figure(figsize=(WIDTH_INCHES, sum(heights) + 0.6), layout="constrained")
+        FigureCanvasAgg(figure)
+        grid = figure.subplots(len(heights), sharex=share_x, squeeze=False, height_ratios=heights)
+        yield list(grid[:, 0])
+
+
+class Picture:
+    """A figure and its alt text: what every plot returns.
+
+    It shows itself once as the last expression of a notebook cell. It is drawn on white, so it
+    reads the same in a dark theme and in print.
+
+    Attributes
+    ----------
+    figure : matplotlib.figure.Figure
+    axes : list of matplotlib.axes.Axes
+        The panels from top to bottom, to draw more on.
+    alt : str
+        What the figure shows, for a reader who cannot see it.
+
+    Examples
+    --------
+    >>> from epicore import display
+    >>> picture = display.curves([0, 1], {"growth": [1, 3]}, xlabel="time", ylabel="size")
+    >>> picture.alt
+    'Plot of size against time: growth rises from 1 to 3.'
+    """
+
+    def __init__(self, axes: list[Axes], alt: str, title: str = "") -> None:
+        self.axes = axes
+        figure = axes[0].get_figure(root=True)
+        assert figure is not None
+        self.figure: Figure = figure
+        self.alt = alt
+        if title:
+            with _house_style():
+                figure.suptitle(title, fontsize="medium", fontweight="bold", wrap=True)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the figure to a file, in the format of its extension: png, pdf or svg."""
+        with _house_style():
+            self.figure.savefig(path, dpi=_DOTS_PER_INCH)
+
+    def png(self) -> bytes:
+        """Return the figure as the bytes of a PNG file."""
+        buffer = io.BytesIO()
+        with _house_style():
+            self.figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
+        return buffer.getvalue()
+
+    def show(self) -> None:
+        """Show the figure now: in a window from a script, or in the middle of a notebook cell."""
+        import matplotlib.pyplot as plt
+
+        if "inline" in plt.get_backend():
+            from IPython.display import display
+
+            display(self)
+            return
+        window = plt.figure(figsize=tuple(self.figure.get_size_inches()))
+        axes = window.add_axes((0, 0, 1, 1))
+        axes.imshow(plt.imread(io.BytesIO(self.png())))
+        axes.set_axis_off()
+        plt.show()
+
+    def __repr__(self) -> str:
+        return f"<Picture with {len(self.axes)} panel{'s' * (len(self.axes) > 1)}>"
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
+        # Only the HTML form can carry alt text; the PNG is for viewers that drop HTML.
+        data = base64.b64encode(self.png()).decode()
+        width = round(self.figure.get_figwidth() * _CSS_PIXELS_PER_INCH)
+        image = (
+            f'<img class="epicore-picture" alt="{html.escape(self.alt)}" width="{width}" '
+            f'style="max-width:100%;height:auto;border-radius:4px" '
+            f'src="data:image/png;base64,{data}">'
+        )
+        bundle = {"text/html": image, "image/png": data, "text/plain": repr(self)}
+        return bundle, {"image/png": {"width": width}}

@@ -1,0 +1,241 @@
+"""Checks of adjoint equations, a control law and a control, against the problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from epicore import control
+from epicore._errors import ModelError
+from epicore._latex import latex
+from epicore._show import Equations, Math, Shown, number
+from epicore.claims._symbolic import notation_of, read_formula
+from epicore.exercises._compare import how_it_differs, same
+from epicore.exercises._feedback import Feedback, judge
+from epicore.model import simulate
+
+if TYPE_CHECKING:
+    from epicore.control import ControlProblem
+
+
+class _Reader:
+    """Reads formulas in which the adjoints are named by state, by number or as a paper has them."""
+
+    def __init__(self, problem: ControlProblem, names: Sequence[str] | None) -> None:
+        self.conditions = control.pontryagin(problem)
+        self.adjoints = {x: self.conditions.adjoint_symbols[x] for x in problem.model.states}
+        if names is not None and len(names) != len(self.adjoints):
+            raise ModelError(f"names must name one adjoint for each of {', '.join(self.adjoints)}.")
+        taken = {*problem.constants, *problem.model.states, *problem.model.controls}
+        self._rename = {}
+        for index, symbol in enumerate(self.adjoints.values()):
+            aliases = [names[index]] if names else [f"lambda_{index + 1}", f"lambda{index + 1}"]
+            self._rename |= {alias: symbol.name for alias in aliases if alias not in taken}
+        self.signed = list(self.adjoints.values())
+
+    def __call__(self, given: Any) -> sp.Expr:
+        return read_formula(given, self.conditions, self._rename)
+
+    def state(self, key: str) -> str:
+        """The state that a key stands for, be it the state or its adjoint."""
+        name = self._rename.get(key, key)
+        return next((x for x, symbol in self.adjoints.items() if symbol.name == name), name)
+
+    def written(self, expression: sp.Expr) -> str:
+        return latex(expression, notation_of(self.conditions))
+
+
+def check_adjoints(
+    problem: ControlProblem,
+    answer: Any,
+    *,
+    names: Sequence[str] | None = None,
+    reveal: bool = False,
+) -> Feedback:
+    r"""Check adjoint equations against :math:`\lambda_x' = -\partial H/\partial x`.
+
+    Each equation is compared term by term: the part from the running cost, and the coefficient
+    of each adjoint. A hint names the equation, the term and the kind of mistake.
+
+    Parameters
+    ----------
+    problem : ControlProblem
+    answer : dict or list
+        The right-hand side for each state's adjoint. The adjoint of the first state ``S`` is
+        written ``lambda_S`` or ``lambda_1``.
+    names : list of str, optional
+        Other names for the adjoints, in the order of the states.
+    reveal : bool
+        Also show the derived form of each wrong equation, as when checking a paper.
+
+    Examples
+    --------
+    >>> import epicore as ec
+    >>> model = ec.Model({"x": "u - x"}, {}, {"x": 1}, controls={"u": 0})
+    >>> problem = ec.ControlProblem(model, running_cost="x**2 + u**2", horizon=1)
+    >>> check_adjoints(problem, {"x": "2*x + lambda_x"})
+    Not right yet.
+    In the adjoint equation for x, the term from the running cost has the wrong sign.
+    """
+    read = _Reader(problem, names)
+
+    def faults(given: Any) -> Iterator[str | Shown]:
+        if isinstance(given, list | tuple) and len(given) == len(read.adjoints):
+            given = dict(zip(read.adjoints, given, strict=True))
+        if not isinstance(given, Mapping) or set(map(read.state, given)) != set(read.adjoints):
+            yield f"Give a dict with one right-hand side for each of {', '.join(read.adjoints)}."
+            return
+        for key, text in given.items():
+            state = read.state(key)
+            typed, right = read(text), read.conditions.adjoints[state]
+            if not same(typed, right, read.signed):
+                for fault in _adjoint_faults(typed, right, read):
+                    yield f"In the adjoint equation for {state}, {fault}."
+                if reveal:
+                    symbol = read.adjoints[state]
+                    left = Math(f"{{{read.written(symbol)}}}'", f"{symbol}'")
+                    yield Equations([(left, right)], notation_of(read.conditions))
+
+    return judge(answer, faults)
+
+
+def _adjoint_faults(typed: sp.Expr, right: sp.Expr, read: _Reader) -> list[str]:
+    if same(typed, -right, read.signed):
+        return [
+            r"the whole right-hand side has the wrong sign: $\lambda' = -\partial H/\partial x$"
+        ]
+    zero = dict.fromkeys(read.signed, sp.S.Zero)
+    parts = {"the term from the running cost": (typed.xreplace(zero), right.xreplace(zero))}
+    for symbol in read.signed:
+        parts[f"the term in ${read.written(symbol)}$"] = typed.diff(symbol), right.diff(symbol)
+    faults = []
+    for name, (theirs, ours) in parts.items():
+        if theirs.has(*read.signed):
+            return ["the right-hand side should be linear in the adjoints"]
+        if same(theirs, ours):
+            continue
+        if same(theirs, sp.S.Zero):
+            faults.append(f"{name} is missing")
+        elif same(ours, sp.S.Zero):
+            faults.append(f"{name} should not be there")
+        else:
+            faults.append(f"{name} {how_it_differs(theirs, ours)}")
+    return faults or ["the right-hand side is not minus the derivative of the Hamiltonian"]
+
+
+def check_control_law(
+    problem: ControlProblem, answer: Any, *, names: Sequence[str] | None = None
+) -> Feedback:
+    r"""Check the formula for an optimal control in terms of the states and adjoints.
+
+    Parameters
+    ----------
+    problem : ControlProblem
+    answer : str or dict
+        For each control, the solution of :math:`\partial H/\partial u = 0`, clipped to the bounds
+        or not. For a control that enters linearly, the switching function.
+    names : list of str, optional
+        Other names for the adjoints, in the order of the states.
+
+    Examples
+    --------
+    >>> import epicore as ec
+    >>> model = ec.Model({"x": "u - x"}, {}, {"x": 1}, controls={"u": 0})
+    >>> problem = ec.ControlProblem(model, running_cost="x**2 + u**2", horizon=1)
+    >>> check_control_law(problem, "-lambda_x")
+    Not right yet.
+    Your formula for u is out by a constant factor.
+    """
+    read = _Reader(problem, names)
+    conditions = read.conditions
+
+    def faults(given: Any) -> Iterator[str]:
+        if not isinstance(given, Mapping) and len(problem.controls) == 1:
+            given = {problem.controls[0]: given}
+        if not isinstance(given, Mapping) or set(given) != set(problem.controls):
+            yield f"Give a dict with a formula for each of {', '.join(problem.controls)}."
+            return
+        for name, text in given.items():
+            typed, law = read(text), conditions.control_law[name]
+            linear = name in conditions.linear
+            bare = conditions.switching[name] if linear else _unclipped(law, read.signed)
+            if same(typed, law, read.signed) or same(typed, bare, read.signed):
+                continue
+            inner = _unclipped(typed, read.signed)
+            if same(inner, bare, read.signed):
+                yield f"Your formula for {name} is right between the bounds, but wrongly clipped."
+            else:
+                what = "switching function" if linear else "formula"
+                yield f"Your {what} for {name} {how_it_differs(inner, bare, read.signed)}."
+
+    return judge(answer, faults)
+
+
+def _unclipped(law: sp.Expr, adjoints: list[sp.Symbol]) -> sp.Expr:
+    while isinstance(law, sp.Min | sp.Max):
+        inner = [part for part in law.args if part.has(*adjoints)]
+        if len(inner) != 1:
+            break
+        law = inner[0]
+    return law
+
+
+def check_control(problem: ControlProblem, answer: Any, *, within: float = 0.01) -> Feedback:
+    """Check that a control is admissible and costs nearly as little as the optimum.
+
+    Parameters
+    ----------
+    problem : ControlProblem
+    answer
+        Any control that `epicore.simulate` takes: a number, a function of time, a dict of those.
+    within : float
+        The allowed gap to the optimal cost, as a fraction of its size. Constraints and end
+        states may be missed by the same fraction.
+
+    Examples
+    --------
+    >>> import epicore as ec
+    >>> model = ec.Model({"x": "u"}, {}, {"x": 0}, controls={"u": 0})
+    >>> problem = ec.ControlProblem(model, running_cost="u**2 - x", horizon=1)
+    >>> check_control(problem, lambda t: (1 - t) / 2)
+    Correct.
+    """
+
+    def faults(given: Any) -> Iterator[str]:
+        run = simulate(problem.model, problem.horizon, control=given)
+        if violations := list(_violations(problem, run, within)):
+            yield from violations
+            return
+        best = control.solve(problem)
+        gap = (problem.cost(given) - best.cost) * (-1 if problem.sense == "max" else 1)
+        if gap <= within * abs(best.cost) + 1e-9:
+            return
+        size = f"{number(100 * gap / abs(best.cost), 2)}%" if best.cost else number(gap, 2)
+        yield f"Your control is admissible, but its objective misses the optimum by {size}."
+        times = np.linspace(*problem.horizon, 301)[:-1]
+        for name in problem.controls:
+            excess = (run.at(times)[name] - best.at(times)[name]).reshape(3, -1).mean(axis=1)
+            worst = int(np.abs(excess).argmax())
+            if abs(excess[worst]) > within * np.abs(best[name]).max():
+                level, part = "high" if excess[worst] > 0 else "low", ("first", "middle", "last")
+                yield f"On average {name} is too {level} in the {part[worst]} third of the horizon."
+
+    return judge(answer, faults)
+
+
+def _violations(problem: ControlProblem, run: Any, tolerance: float) -> Iterator[str]:
+    for name, (low, high) in problem.bounds.items():
+        slack = 1e-9 * (1 + np.abs(run[name]).max())
+        if run[name].min() < low - slack or run[name].max() > high + slack:
+            yield f"{name} must stay between {low:g} and {high:g}."
+    weights = {sp.Symbol(name): value for name, value in problem.constants.items()}
+    for constraint in problem.constraints:
+        values = run[constraint.xreplace(weights)]
+        if values.max() > tolerance * np.abs(values).max():
+            yield f"Your control breaks the constraint {constraint} <= 0."
+    for name, target in problem.terminal_state.items():
+        if abs(run[name][-1] - target) > tolerance * np.abs(run[name]).max():
+            yield f"{name} must end at {target:g}."
