@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from epicore import stability
 from epicore._errors import ModelError
 from epicore._show import Equations, Math
 from epicore.claims._evidence import Evidence, all_of, condition
 from epicore.model._spelling import respell
-from epicore.stability import check_identity, check_sign
 
 _RELATIONS = {"positive": ">", "negative": "<", "nonnegative": ">=", "nonpositive": "<="}
 
@@ -101,7 +101,7 @@ def _compare(left: Any, right: Any) -> Evidence:
     if getattr(left, "shape", None) != getattr(right, "shape", None):
         return condition(False, "", method="proof")
     pairs = zip(left, right, strict=True) if hasattr(left, "shape") else [(left, right)]
-    return all_of(*(condition(check_identity(a, b), "") for a, b in pairs))
+    return all_of(*(condition(stability.check_identity(a, b), "") for a, b in pairs))
 
 
 def sign(
@@ -142,7 +142,7 @@ def sign(
     hypothesis = {sp.Symbol(k): _with_new_names(v, within) for k, v in (given or {}).items()}
     if hypothesis:
         formula = sp.factor(formula.xreplace(hypothesis))
-    check = check_sign(formula, f"{_RELATIONS[expected]} 0")
+    check = stability.check_sign(formula, f"{_RELATIONS[expected]} 0")
     summary = f"${name}$ is {expected} whenever all its symbols are positive:"
     if not check:
         at = ", ".join(f"{k} = {v:.4g}" for k, v in (check.point or {}).items())

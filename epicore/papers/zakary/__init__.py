@@ -1,5 +1,19 @@
-"""Zakary, Rachik and Elmouki (2016): awareness as a rate in an SIR model."""
+"""Zakary, Rachik and Elmouki (2016): awareness as a rate in an SIR model.
 
+``model`` is the paper's system (1)-(3) at the endemic setting of its Figure 1, and ``problem``
+its control problem (15)-(18) with the weights of its Figure 2.
+
+Examples
+--------
+>>> from epicore.papers import zakary
+>>> zakary.claims["zakary-r0"].verdict
+'reproduced'
+"""
+
+# Importing these registers the claims, in the order of the chapters.
+from epicore.papers.zakary import _model_claims, _stability_claims  # noqa: F401, I001
+from epicore.papers.zakary import _control_claims, _figure_claims, exercises  # noqa: F401
+from epicore.papers.zakary._claims import claims
 from epicore.papers.zakary._model import model, problem
 
-__all__ = ["model", "problem"]
+__all__ = ["claims", "exercises", "model", "problem"]

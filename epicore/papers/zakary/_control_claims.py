@@ -1,0 +1,155 @@
+"""Claims about the optimality system: Theorem 3.1 and the method that solves it."""
+
+import sympy as sp
+
+from epicore import control
+from epicore.claims import Evidence, all_of, close, condition, corrected, identity, sign
+from epicore.control import pontryagin
+from epicore.papers.zakary._claims import claims, with_our_parameters
+from epicore.papers.zakary._model import model, problem
+
+THETA = sp.Symbol("theta")
+NUMBERED = {"lambda_1": "lambda_S", "lambda_2": "lambda_I", "lambda_3": "lambda_R"}
+
+
+def _printed_adjoint(state: str, printed: str, show: bool = True) -> Evidence:
+    conditions = pontryagin(problem)
+    derived, name = conditions.adjoints[state], rf"\lambda_{state}'"
+    return identity(printed, derived, within=conditions, name=name, rename=NUMBERED, show=show)
+
+
+@claims.add(
+    "zakary-existence",
+    where="Theorem 3.1, existence",
+    says="An optimal control exists: the cost (15) is convex in the control, the system (16)-(18) "
+    "is linear in it, and the states are bounded.",
+    chapter="control",
+)
+def existence() -> Evidence:
+    rates = list(model.equations.values())
+    return all_of(
+        sign(
+            problem.running_cost.diff(THETA, 2), "positive", name=r"\partial^2 L/\partial\theta^2"
+        ),
+        condition(
+            all(rate.diff(THETA, 2) == 0 for rate in rates),
+            r"No equation has a second derivative in $\theta$.",
+            method="proof",
+        ),
+        condition(
+            bool(identity("Gamma - mu*(S + I + R)", sum(rates), within=model)),
+            r"$N' = \Gamma - \mu N$ whatever the control, which bounds all three states.",
+            method="proof",
+        ),
+    )
+
+
+@claims.add(
+    "zakary-hamiltonian",
+    where="Section 4, the Hamiltonian",
+    says="$H$ is the integrand of (15) plus each of (16)-(18) multiplied by its adjoint.",
+    chapter="control",
+)
+def hamiltonian() -> Evidence:
+    printed = """A1*I - A2*R + K/2*theta^2
+        + lambda_1*(Gamma - beta*I/(I + S)*S - mu*S - theta*S)
+        + lambda_2*(beta*I/(I + S)*S - gamma*I - mu*I)
+        + lambda_3*(gamma*I - mu*R + theta*S)"""
+    conditions = pontryagin(problem)
+    derived = conditions.hamiltonian
+    return identity(printed, derived, within=conditions, name="H", rename=NUMBERED, show=False)
+
+
+@claims.add(
+    "zakary-adjoint-s",
+    where="Equation (19)",
+    says=r"$\lambda_S' = -\beta I^2 (\lambda_I - \lambda_S)/(S + I)^2$ "
+    r"$+\, (\mu + \theta)\lambda_S - \theta\lambda_R$.",
+    chapter="control",
+)
+def susceptible_adjoint() -> Evidence:
+    printed = "-(beta*I^2/(I + S)^2*(lambda_2 - lambda_1) - (mu + theta)*lambda_1 + theta*lambda_3)"
+    return _printed_adjoint("S", printed, show=False)
+
+
+@claims.add(
+    "zakary-adjoint-i",
+    where="Equation (20)",
+    says=r"The equation for $\lambda_I$ ends in the term $-\gamma\lambda_I$.",
+    chapter="control",
+)
+def infected_adjoint() -> Evidence:
+    start = "A1 + beta*S^2/(I + S)^2*(lambda_2 - lambda_1) - (gamma + mu)*lambda_2"
+    in_the_proof = _printed_adjoint("I", f"-({start} + gamma*lambda_3)")
+    return corrected(
+        _printed_adjoint("I", f"-({start} + gamma*lambda_2)"),
+        condition(
+            in_the_proof.holds,
+            r"With $-\gamma\lambda_R$ as the last term they agree, as in the paper's proof.",
+            method=in_the_proof.method,
+        ),
+        survives=condition(
+            claims["zakary-control-law"].evidence.holds,
+            "The control law (23) is unaffected.",
+            method=claims["zakary-control-law"].evidence.method,
+        ),
+    )
+
+
+@claims.add(
+    "zakary-adjoint-r",
+    where="Equations (21)-(22)",
+    says=r"$\lambda_R' = A_2 + \mu\lambda_R$, and all three adjoints vanish at $t_f$.",
+    chapter="control",
+)
+def removed_adjoint() -> Evidence:
+    ends = [pontryagin(problem).transversality[state] for state in model.states]
+    return all_of(
+        _printed_adjoint("R", "-(-A2 - mu*lambda_3)", show=False),
+        identity([0, 0, 0], ends, name=r"\lambda(t_f)", show=False),
+    )
+
+
+@claims.add(
+    "zakary-control-law",
+    where="Equation (23)",
+    says=r"The optimal control is $(\lambda_S - \lambda_R) S/K$, clipped to $[0, 1]$.",
+    chapter="control",
+)
+def control_law() -> Evidence:
+    conditions = pontryagin(problem)
+    printed = "max(min((lambda_1 - lambda_3)*S/K, 1), 0)"
+    derived = conditions.control_law["theta"]
+    return identity(printed, derived, within=conditions, name=r"\theta^*", rename=NUMBERED)
+
+
+@claims.add(
+    "zakary-uniqueness",
+    where="Theorem 3.1, uniqueness",
+    says="The optimal control is unique if $t_f$ is small.",
+    chapter="control",
+)
+def uniqueness() -> Evidence:
+    starts, horizon = 5, 30
+    found = len(
+        control.solve(problem.with_values(K=1e5, horizon=horizon), starts=starts, seed=0).optima
+    )
+    summary = (
+        f"With $t_f = {horizon}$ and $K = 10^5$, the number of distinct optima found from {starts} "
+        f"seeded starting guesses is {found}."
+    )
+    return with_our_parameters(condition(found == 1, summary, method="sampling"))
+
+
+@claims.add(
+    "zakary-sweep",
+    where="Section 5, the method",
+    says="Forward and backward Runge-Kutta passes, with each new control averaged with the last, "
+    "converge to the optimum.",
+    chapter="control",
+)
+def sweep() -> Evidence:
+    plain = control.solve(problem, method="sweep", accelerate=False, damping=0.5)
+    independent = control.solve(problem, method="collocation")
+    costs = {"$J$ at $K = 10^6$": (independent.cost, plain.cost)}
+    return with_our_parameters(close(costs, rtol=1e-5, headers=("collocation", "sweep")))
