@@ -1,0 +1,199 @@
+"""The non-negative equilibria of a model, and their local stability."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from epicore._errors import SolveError
+from epicore._show import Equations, Math, Shown, Table, number
+from epicore.model import Model
+from epicore.model._inputs import Named
+from epicore.stability._closed_form import closed_form
+from epicore.stability._newton import Root
+from epicore.stability._roots import Roots, find_roots
+from epicore.stability._spectrum import NOISE, WORDS, describe, is_stable, spectrum, turnover
+from epicore.stability._system import Total, require_autonomous, system_of
+
+# A double root found numerically has only half the digits, and so have its eigenvalues.
+_ROUGH_NOISE = 1e-5
+
+
+class Equilibrium(Shown):
+    """A state at which every rate is zero.
+
+    Attributes
+    ----------
+    state : mapping
+        The value of each state; ``point["I"]`` is short for ``point.state["I"]``.
+    jacobian, eigenvalues : ndarray
+        The linearisation there. Eigenvalues come largest real part first, and a real part within
+        rounding error of zero is exactly zero.
+    stable : bool or None
+        None when linearisation cannot decide; ``stability`` says the same in a word.
+    endemic : bool
+        Whether any of the model's ``infected`` states is positive.
+    continuum : bool
+        Whether this point stands for a whole family of equilibria through it.
+    """
+
+    def __init__(self, model: Model, root: Root, totals: Sequence[Total]) -> None:
+        self.model, self._totals = model, totals
+        self.state: Mapping[str, float] = Named(zip(model.states, map(float, root.x), strict=True))
+        self.jacobian = model.jacobian_at(root.x)
+        noise = _ROUGH_NOISE if root.rough else NOISE
+        self.eigenvalues = spectrum(self.jacobian, turnover(model, root.x), noise)
+        self.stable = is_stable(self.eigenvalues)
+        self.stability = WORDS[self.stable]
+        self.endemic = any(self.state[name] > 0 for name in model.infected)
+        self.continuum = root.continuum or bool(totals)
+
+    def __getitem__(self, name: str) -> float:
+        return self.state[name]
+
+    @cached_property
+    def formula(self) -> Mapping[str, sympy.Expr]:
+        """Each state as a formula in the parameters; `SolveError` if none is found."""
+        formulas = closed_form(self.model, system_of(self.model), self._totals, self.state)
+        if formulas is None:
+            raise SolveError("No closed form was found for this equilibrium. Use its .state.")
+        return Named(formulas)
+
+    def to_latex(self) -> str:
+        """Return the formulas as a LaTeX ``aligned`` environment."""
+        return Equations(self.formula.items(), self.model.notation).to_latex()
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the eigenvalues in the complex plane."""
+        from epicore.display._stability_plots import eigenvalue_plot
+
+        return eigenvalue_plot([self], **options)
+
+    @property
+    def kind(self) -> str:
+        """``"endemic"``, ``"disease-free"``, or ``"equilibrium"`` if nothing is infected."""
+        if not self.model.infected:
+            return "equilibrium"
+        return "endemic" if self.endemic else "disease-free"
+
+    def _parts(self) -> list[str | Shown]:
+        return [_table(self.model, [self]), *_remarks([self])]
+
+
+class Equilibria(Shown, Sequence[Equilibrium]):
+    """The equilibria of a model: disease-free ones first, then by rising infection.
+
+    Attributes
+    ----------
+    complete : bool
+        True when exact elimination has shown that there are no others.
+    disease_free, endemic : tuple of Equilibrium
+    notes : tuple of str
+        What a reader should know before relying on the list.
+    """
+
+    def __init__(self, model: Model, roots: Roots) -> None:
+        def order(point: Equilibrium) -> tuple[float, float]:
+            return sum(point[name] for name in model.infected), sum(point.state.values())
+
+        self.model, self.complete, self._totals = model, roots.complete, roots.totals
+        points = (Equilibrium(model, root, roots.totals) for root in roots.found)
+        self._points = tuple(sorted(points, key=order))
+        self.disease_free = tuple(point for point in self if not point.endemic)
+        self.endemic = tuple(point for point in self if point.endemic)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._points[index]
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self._points)
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        symbols = system_of(self.model).symbols
+        held = " and ".join(describe_total(total, symbols) for total in self._totals)
+        conserved = f"The dynamics conserve {held}; other initial values give other equilibria."
+        completeness = (
+            "The list is complete: there is no other non-negative equilibrium."
+            if self.complete
+            else "The list may be incomplete: it comes from a seeded numerical search."
+        )
+        return (*[conserved] * bool(held), *_remarks(self), completeness)
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the eigenvalues of every equilibrium in the complex plane."""
+        from epicore.display._stability_plots import eigenvalue_plot
+
+        return eigenvalue_plot(self, **options)
+
+    def _parts(self) -> list[str | Shown]:
+        table = _table(self.model, self) if self else "No non-negative equilibrium was found."
+        return [table, *self.notes]
+
+
+def equilibria(model: Model) -> Equilibria:
+    r"""Find the non-negative equilibria of a model, with their eigenvalues.
+
+    An equilibrium solves :math:`f(x) = 0` with the controls held. It is locally asymptotically
+    stable if every eigenvalue of the Jacobian there has a negative real part, and unstable if one
+    has a positive real part. Otherwise linearisation is inconclusive.
+
+    Small models with rational rates are solved by exact elimination, so the list is complete. For
+    others a seeded search is used, and the result says that it may be incomplete. A total that
+    the dynamics conserve is held at its initial value.
+
+    Parameters
+    ----------
+    model : Model
+        Its equations must not depend on time.
+
+    Returns
+    -------
+    Equilibria
+        A sequence of `Equilibrium`.
+
+    References
+    ----------
+    H. W. Hethcote (2000), The mathematics of infectious diseases, SIAM Review 42, 599-653.
+
+    Examples
+    --------
+    >>> from epicore import Model
+    >>> si = Model({"S": "1 - S - beta*S*I", "I": "beta*S*I - 2*I"}, {"beta": 4},
+    ...            {"S": 1, "I": 0.1}, infected=["I"])
+    >>> [(point.state, point.stability) for point in equilibria(si)]
+    [({'S': 1.0, 'I': 0.0}, 'unstable'), ({'S': 0.5, 'I': 0.25}, 'stable')]
+    """
+    require_autonomous(model, "equilibria")
+    return Equilibria(model, find_roots(model, system_of(model)))
+
+
+def describe_total(total: Total, symbols: list[sympy.Symbol]) -> str:
+    """A conserved total as an equation in words."""
+    return f"{total.expression(symbols)} = {number(float(total.value))}"
+
+
+def _table(model: Model, points: Sequence[Equilibrium]) -> Table:
+    rows: list[list[Any]] = [
+        [Math(model.notation[name], name), *(point[name] for point in points)]
+        for name in model.states
+    ]
+    rows.append(["eigenvalues", *(describe(point.eigenvalues) for point in points)])
+    rows.append(["stability", *(point.stability for point in points)])
+    return Table(["", *(p.kind + " (one of a continuum)" * p.continuum for p in points)], rows)
+
+
+def _remarks(points: Sequence[Equilibrium]) -> list[str]:
+    undefined = [bool(np.isnan(p.eigenvalues).any()) for p in points if p.stable is None]
+    remarks = {
+        "Inconclusive: an eigenvalue has zero real part, so linearisation cannot decide.": (
+            not all(undefined)
+        ),
+        "Inconclusive: the rates are not differentiable at that equilibrium.": any(undefined),
+    }
+    return [remark for remark, applies in remarks.items() if applies]

@@ -1,0 +1,147 @@
+"""Equilibria by Newton's method on log(gains / losses), as a function of log(states).
+
+In these coordinates no unit matters, no state turns negative, and mass-action terms are
+nearly linear, so rough starts converge. States that are zero are fixed beforehand: each
+choice of them is a *face* of the non-negative orthant.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epicore.model._numeric import Array
+from epicore.stability._system import System, Total, typical_sizes
+
+Mask = NDArray[np.bool_]
+Residual = Callable[[Array], Array]
+
+_STARTS = 32
+_MOST_FACES = 40
+_STEP = 1e-6
+_SINGULAR = 1e-6
+TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True)
+class Root:
+    """An equilibrium before its stability is known."""
+
+    x: Array
+    continuum: bool = False
+    # Found numerically where the equations are singular, so only roughly.
+    rough: bool = False
+
+
+class Face:
+    """The equilibrium conditions where the states in ``present`` are positive, the rest zero."""
+
+    def __init__(self, system: System, totals: Sequence[Total], present: Mask) -> None:
+        self.system, self.present = system, present
+        rows = [[*total.weights, -total.value] for total in totals]
+        self._totals = np.array(rows, dtype=float).reshape(len(rows), len(present) + 1)
+
+    def states(self, logs: Array) -> Array:
+        """Whole states, one a column, from the logarithms of those present."""
+        x = np.zeros((len(self.present), *logs.shape[1:]))
+        x[self.present] = np.exp(logs)
+        return x
+
+    def residual(self, logs: Array, constants: Sequence[float | Array]) -> Array:
+        """log(gains / losses) of each rate and conserved total; zero where both vanish."""
+        with np.errstate(all="ignore"):
+            x = self.states(logs)
+            gains, losses = self.system.flows([*x, *constants])
+            extended = np.vstack([x, np.ones(x.shape[1])])
+            gains = np.vstack([gains, np.maximum(self._totals, 0) @ extended])
+            losses = np.vstack([losses, np.maximum(-self._totals, 0) @ extended])
+            balanced: Array = np.where(gains == losses, 0.0, np.log(gains / losses))
+        return np.where(np.isfinite(gains), balanced, np.nan)
+
+
+def linearise(residual: Residual, points: Array) -> tuple[Array, Array]:
+    """Residuals (point, equation) and Jacobians (point, equation, unknown) at columns."""
+    size, count = points.shape
+    shifts = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
+    shifted = (points[:, :, None] + shifts[:, None, :]).reshape(size, count * (2 * size + 1))
+    values = residual(shifted).reshape(-1, count, 2 * size + 1).transpose(1, 0, 2)
+    with np.errstate(invalid="ignore"):
+        slopes = (values[:, :, 1 : size + 1] - values[:, :, size + 1 :]) / (2 * _STEP)
+    return values[:, :, 0], slopes
+
+
+def newton(residual: Residual, points: Array, iterations: int = 60) -> list[Array]:
+    """The roots reached from the columns of ``points``, by least-norm Newton steps."""
+    roots: list[Array] = []
+    for _ in range(iterations):
+        values, slopes = linearise(residual, points)
+        done = np.abs(values).max(axis=1) < TOLERANCE
+        roots.extend(points.T[done])
+        going = ~done & np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)
+        if not going.any() or not len(points):
+            break
+        steps = (np.linalg.pinv(slopes[going], rcond=1e-9) @ values[going, :, None])[:, :, 0].T
+        points = points[:, going] - steps / np.maximum(1, np.abs(steps).max(axis=0) / 2)
+    return roots
+
+
+def search(
+    system: System, totals: Sequence[Total], constants: Sequence[float], start: Array
+) -> list[Root]:
+    """The equilibria found from seeded starts on every face that the flow does not leave."""
+    size = typical_sizes(start)
+    random = np.random.default_rng(0)
+    roots: list[Root] = []
+    for present in _faces(system, constants, size):
+        face = Face(system, totals, present)
+        spread = random.uniform(-1, 1, (present.sum(), _STARTS)) * np.linspace(0, 9, _STARTS)
+        for root in _roots_on(face, constants, np.log(size[present, None]) + spread):
+            closeness = 1e-4 if root.rough else 1e-7
+            if not any(np.allclose(root.x / size, r.x / size, closeness, 1e-9) for r in roots):
+                roots.append(root)
+    return roots
+
+
+def _roots_on(face: Face, constants: Sequence[float], starts: Array) -> list[Root]:
+    def residual(logs: Array) -> Array:
+        return face.residual(logs, constants)
+
+    roots: list[Root] = []
+    for logs in newton(residual, starts):
+        if not logs.size:
+            return [Root(face.states(logs))]
+        slopes = np.nan_to_num(linearise(residual, logs[:, None])[1][0])
+        _, singular_values, directions = np.linalg.svd(slopes)
+        if singular_values[-1] > _SINGULAR:
+            roots.append(Root(face.states(logs)))
+        # Otherwise Newton's method may only have slid towards a smaller face, or to infinity.
+        elif np.abs(logs - starts[:, 0]).max() < 18 and not any(r.continuum for r in roots):
+            nearby = newton(residual, (logs + 0.1 * directions[-1])[:, None])
+            continuum = any(np.linalg.norm(other - logs) > 0.05 for other in nearby)
+            roots.append(Root(face.states(logs), continuum, rough=True))
+    return roots
+
+
+def _faces(system: System, constants: Sequence[float], size: Array) -> list[Mask]:
+    generic = size * np.random.default_rng(0).uniform(0.5, 1.5, len(size))
+
+    def close(present: Mask) -> tuple[Mask, bool]:
+        """Add the states that these ones produce; say whether gains can then meet losses."""
+        while True:
+            gains, losses = system.flows([*np.where(present, generic, 0), *constants])
+            produced = ~present & (np.abs(gains - losses) > 1e-12 * (gains + losses))
+            if not produced.any():
+                return present, bool(((gains > 0) == (losses > 0)).all())
+            present = present | produced
+
+    faces = [close(np.zeros(len(size), dtype=bool))[0]]
+    for face in faces:
+        for added in np.eye(len(size), dtype=bool)[~face]:
+            larger, possible = close(face | added)
+            new = not any((larger == known).all() for known in faces)
+            if possible and new and len(faces) < _MOST_FACES:
+                faces.append(larger)
+    if not any(face.all() for face in faces):
+        faces.append(np.ones(len(size), dtype=bool))
+    return sorted(faces, key=np.count_nonzero)

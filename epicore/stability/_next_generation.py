@@ -1,0 +1,100 @@
+"""The matrices F and V of a model, and the conditions that make them meaningful."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy
+
+from epicore._errors import ModelError
+from epicore.model import Model
+from epicore.model._numeric import Array, Compiled
+from epicore.stability._infections import find_new_infections, slopes
+from epicore.stability._terms import Flows, split_terms
+
+_ROUNDING = 1e-12
+_OVERRIDE = "Choose the new infections yourself with new_infections={state: rate}."
+
+
+class Split:
+    """The infected equations, linearised as ``(F - V) x`` where nobody is infected.
+
+    F and V are formulas in the uninfected states, so one split serves every copy of the model.
+    """
+
+    def __init__(
+        self, model: Model, infected: tuple[str, ...], given: Mapping[str, sympy.Expr] | None
+    ) -> None:
+        self.infected = infected
+        chosen = find_new_infections(model, infected) if given is None else given
+        self.new_infections = {name: chosen.get(name, sympy.S.Zero) for name in infected}
+        symbols = [sympy.Symbol(name) for name in infected]
+        rates = [model.equations[name] for name in infected]
+        self.f = _linearised(list(self.new_infections.values()), symbols)
+        self.v = self.f - _linearised(rates, symbols)
+        names = [*model.states, *model.constants]
+        self._entries = Compiled([*self.f, *self.v], names)
+        self._rates = Flows(rates, names)
+
+    def require_closed(self, model: Model) -> None:
+        """Refuse a model in which infection appears although nobody is infected."""
+        generic = np.random.default_rng(0).uniform(0.5, 1.5, len(model.states))
+        x = np.where(np.isin(model.states, self.infected), 0.0, generic)
+        gains, losses = self._rates([*x, *model.constants.values()])
+        for index in np.flatnonzero(np.abs(gains - losses) > _ROUNDING * (gains + losses)):
+            name = self.infected[index]
+            inflow = model.equations[name].xreplace({sympy.Symbol(n): 0 for n in self.infected})
+            sources = [s for s in model.states if inflow.has(sympy.Symbol(s))]
+            fix = f"add {', '.join(sources)} to infected if it carries infection, or " * bool(
+                sources
+            )
+            raise ModelError(
+                f"With no one infected, {name} still changes at the rate {inflow}, so R0 is not "
+                f"defined. To define it, {fix}set that inflow to zero."
+            )
+
+    def at(self, state: Sequence[float], constants: Sequence[float]) -> tuple[Array, Array]:
+        """F and V as numbers."""
+        f, v = self._entries(*state, *constants).reshape(2, len(self.infected), -1)
+        return f, v
+
+    def require_valid(self, f: Array, v: Array) -> None:
+        """Refuse a split that breaks the conditions of van den Driessche and Watmough."""
+        if not (np.isfinite(f).all() and np.isfinite(v).all()):
+            raise ModelError(
+                "The infected equations have no finite derivative at the disease-free state (as "
+                "with 0/0, or I**p for p < 1), so R0 is not defined there. Name another state with "
+                "at={...}, or change the incidence."
+            )
+        names, floor = self.infected, _ROUNDING * np.abs(f).max()
+        for i, j in np.argwhere(f < -floor):
+            raise ModelError(
+                f"New infections into {names[i]} fall as {names[j]} rises: F holds {self.f[i, j]}, "
+                f"which is negative here. Check the signs and the parameter values. {_OVERRIDE}"
+            )
+        for i, j in np.argwhere(v - np.diag(np.diag(v)) > _ROUNDING * np.abs(np.diag(v))):
+            raise ModelError(
+                f"{names[i]} loses members in proportion to {names[j]}: V holds {self.v[i, j]} off "
+                f"its diagonal, where it must not be positive. Check that term's sign. {_OVERRIDE}"
+            )
+        rates, modes = np.linalg.eig(v)
+        slowest = rates.real.argmin()
+        if rates[slowest].real <= _ROUNDING * np.abs(rates).max():
+            raise ModelError(
+                f"Infection in {names[np.abs(modes[:, slowest]).argmax()]} would never end, even "
+                "with no new infections (V has an eigenvalue that is not positive), so R0 is not "
+                "finite. Give that state a recovery or death rate, or leave it out of infected if "
+                f"it infects nobody. {_OVERRIDE}"
+            )
+
+
+def next_generation(f: Array, v: Array) -> tuple[Array, float]:
+    """F V^-1 and its spectral radius."""
+    matrix = np.linalg.solve(v.T, f.T).T
+    return matrix, float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _linearised(rates: list[sympy.Expr], infected: list[sympy.Symbol]) -> sympy.Matrix:
+    rows = [[slopes(term, infected) for term in split_terms(rate)] for rate in rates]
+    return sympy.Matrix(
+        [[sympy.Add(*(found[x] for found in row if x in found)) for x in infected] for row in rows]
+    )
