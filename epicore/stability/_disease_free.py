@@ -8,7 +8,6 @@ import numpy as np
 import sympy
 
 from epicore._errors import ModelError, ModelWarning
-from epicore._show import number
 from epicore.model import Model
 from epicore.model._inputs import known_name, read_mapping, read_number
 from epicore.model._numeric import Array
@@ -64,7 +63,7 @@ def disease_free(
     state = {**(default.state if default else _uninfected_start(model, infected)), **given}
     if default and np.allclose(list(state.values()), list(default.state.values()), 1e-12, 0):
         return replace(default, notes=())
-    if moving := _moving(model, system_of(model, infected), state):
+    if moving := system_of(model, infected).moving(model, state):
         note = (
             f"The state in at= is not an equilibrium ({moving[0]} changes there), so this is the "
             "reproduction number at that moment, not a threshold of stability."
@@ -76,12 +75,6 @@ def disease_free(
 
 def _uninfected_start(model: Model, infected: tuple[str, ...]) -> dict[str, float]:
     return {name: 0.0 if name in infected else value for name, value in model.initial.items()}
-
-
-def _moving(model: Model, system: System, state: Mapping[str, float]) -> list[str]:
-    gains, losses = system.flows([*(state[n] for n in system.names), *model.constants.values()])
-    still = np.abs(gains - losses) <= 1e-9 * (gains + losses)
-    return [name for name, at_rest in zip(system.names, still, strict=True) if not at_rest]
 
 
 def _settled(model: Model, infected: tuple[str, ...]) -> DiseaseFree | None:
@@ -113,7 +106,7 @@ def _settled_in(model: Model, infected: tuple[str, ...], system: System) -> Dise
     if len(candidates) > 1 or root.continuum:
         end = _long_run(model, system)
         root = min(candidates, key=lambda r: np.abs((r.x - end) / typical_sizes(end)).sum())
-        if root.continuum and not _moving(model, system, whole(Root(end))):
+        if root.continuum and not system.moving(model, whole(Root(end))):
             root = Root(end, continuum=True)
     if root.continuum or roots.totals:
         unmoved = np.allclose(root.x, system.start(model), 1e-12, 0)
@@ -149,8 +142,3 @@ def _long_run(model: Model, system: System) -> Array:
         if solver.status == "running":
             solver.step()
     return np.maximum(solver.y, 0)
-
-
-def describe_state(state: Mapping[str, float]) -> str:
-    """A state in a line."""
-    return ", ".join(f"{name} = {number(value)}" for name, value in state.items())

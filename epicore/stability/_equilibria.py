@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-from epicore._errors import SolveError
+from epicore._errors import ModelError, SolveError
 from epicore._show import Equations, Math, Shown, Table, number
-from epicore.model import Model
-from epicore.model._inputs import Named
-from epicore.stability._closed_form import closed_form
+from epicore.model import TIME, Model
+from epicore.model._inputs import Named, read_mapping, read_names
+from epicore.stability._closed_form import closed_form, evaluate
 from epicore.stability._newton import Root
 from epicore.stability._roots import Roots, find_roots
 from epicore.stability._spectrum import NOISE, WORDS, describe, is_stable, spectrum, turnover
@@ -53,13 +53,16 @@ class Equilibrium(Shown):
     def __getitem__(self, name: str) -> float:
         return self.state[name]
 
-    @cached_property
+    @property
     def formula(self) -> Mapping[str, sympy.Expr]:
         """Each state as a formula in the parameters; `SolveError` if none is found."""
-        formulas = closed_form(self.model, system_of(self.model), self._totals, self.state)
-        if formulas is None:
+        if self._formula is None:
             raise SolveError("No closed form was found for this equilibrium. Use its .state.")
-        return Named(formulas)
+        return Named(self._formula)
+
+    @cached_property
+    def _formula(self) -> dict[str, sympy.Expr] | None:
+        return closed_form(self.model, system_of(self.model), self._totals, self.state)
 
     def to_latex(self) -> str:
         """Return the formulas as a LaTeX ``aligned`` environment."""
@@ -116,7 +119,7 @@ class Equilibria(Shown, Sequence[Equilibrium]):
     @property
     def notes(self) -> tuple[str, ...]:
         symbols = system_of(self.model).symbols
-        held = " and ".join(describe_total(total, symbols) for total in self._totals)
+        held = " and ".join(_describe_total(total, symbols) for total in self._totals)
         conserved = f"The dynamics conserve {held}; other initial values give other equilibria."
         completeness = (
             "The list is complete: there is no other non-negative equilibrium."
@@ -173,7 +176,33 @@ def equilibria(model: Model) -> Equilibria:
     return Equilibria(model, find_roots(model, system_of(model)))
 
 
-def describe_total(total: Total, symbols: list[sympy.Symbol]) -> str:
+def read_equilibrium(model: Model, at: Equilibrium | Mapping[str, Any]) -> Equilibrium:
+    """An equilibrium of this model, from a result or from a number or formula for each state."""
+    formulas = read_formulas(model, at.state if isinstance(at, Equilibrium) else at)
+    if missing := [name for name in model.states if name not in formulas]:
+        raise ModelError(f"at= needs a value for every state; {missing[0]} has none.")
+    if loose := [n for n, f in formulas.items() if f.has(*map(sympy.Symbol, model.states))]:
+        raise ModelError(f"at[{loose[0]!r}] must be a number, or a formula in the parameters.")
+    state = {name: evaluate(formulas[name], model.constants).real for name in model.states}
+    system = system_of(model)
+    if moving := system.moving(model, state):
+        raise ModelError(
+            f"at= is not an equilibrium of this model: {moving[0]} changes there. Take one from "
+            "equilibria(model)."
+        )
+    return Equilibrium(model, Root(np.array(list(state.values()))), system.reduced(model)[1])
+
+
+def read_formulas(model: Model, at: Any) -> Mapping[str, sympy.Expr]:
+    """A number or formula for some of the states."""
+    formulas = read_mapping(at, "at", lambda value, _: model.parse(value))
+    read_names(formulas, model.states, "at")
+    if any(formula.has(TIME) for formula in formulas.values()):
+        raise ModelError("The values in at= must not depend on time t.")
+    return formulas
+
+
+def _describe_total(total: Total, symbols: list[sympy.Symbol]) -> str:
     """A conserved total as an equation in words."""
     return f"{total.expression(symbols)} = {number(float(total.value))}"
 

@@ -1,6 +1,6 @@
 """The matrices F and V of a model, and the conditions that make them meaningful."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import sympy
@@ -52,7 +52,7 @@ class Split:
                 f"defined. To define it, {fix}set that inflow to zero."
             )
 
-    def at(self, state: Sequence[float], constants: Sequence[float]) -> tuple[Array, Array]:
+    def at(self, state: Iterable[float], constants: Iterable[float]) -> tuple[Array, Array]:
         """F and V as numbers."""
         f, v = self._entries(*state, *constants).reshape(2, len(self.infected), -1)
         return f, v

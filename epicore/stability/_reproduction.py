@@ -12,8 +12,9 @@ from epicore._show import Equations, Math, Shown, number
 from epicore.model import Model
 from epicore.model._inputs import Named, known_name, read_mapping, read_names
 from epicore.stability._budget import within_budget
+from epicore.stability._check import describe_state
 from epicore.stability._closed_form import evaluate
-from epicore.stability._disease_free import DiseaseFree, describe_state, disease_free
+from epicore.stability._disease_free import DiseaseFree, disease_free
 from epicore.stability._next_generation import Split, next_generation
 from epicore.stability._radius import spectral_radius
 from epicore.stability._system import require_autonomous
@@ -45,7 +46,7 @@ class ReproductionNumber(Shown):
         self.infected, self.notes = split.infected, state.notes
         self.new_infections: Mapping[str, sympy.Expr] = Named(split.new_infections)
         self.disease_free: Mapping[str, float] = Named(state.state)
-        self._f, self._v = split.f, split.v
+        self._split = split
         f, v = split.at(list(state.state.values()), list(model.constants.values()))
         split.require_valid(f, v)
         self.next_generation, self._value = next_generation(f, v)
@@ -90,12 +91,12 @@ class ReproductionNumber(Shown):
     @cached_property
     def F(self) -> sympy.ImmutableMatrix:
         """New infections, linearised at the disease-free state."""
-        return self._at_disease_free(self._f)
+        return self._at_disease_free(self._split.f)
 
     @cached_property
     def V(self) -> sympy.ImmutableMatrix:
         """All other flows out of (positive) and into (negative) the infected states, linearised."""
-        return self._at_disease_free(self._v)
+        return self._at_disease_free(self._split.v)
 
     def to_latex(self) -> str:
         """Return F, V and R0 as a LaTeX ``aligned`` environment."""
@@ -122,7 +123,7 @@ class ReproductionNumber(Shown):
 
     @cached_property
     def _formula(self) -> sympy.Expr | None:
-        symbols = self._f.free_symbols | self._v.free_symbols
+        symbols = self._split.f.free_symbols | self._split.v.free_symbols
         if any(s.name in self.disease_free for s in symbols) and self._state_formulas is None:
             return None
         f, v = self.F, self.V

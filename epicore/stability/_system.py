@@ -1,5 +1,6 @@
 """A model's rates, or those left when some states are zero, prepared for finding equilibria."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -59,6 +60,12 @@ class System:
     def start(self, model: Model) -> Array:
         """The initial values of these states."""
         return np.array([model.initial[name] for name in self.names], dtype=float)
+
+    def moving(self, model: Model, state: Mapping[str, float]) -> list[str]:
+        """The states whose gains and losses do not balance at a point."""
+        gains, losses = self.flows([*(state[n] for n in self.names), *model.constants.values()])
+        still = np.abs(gains - losses) <= 1e-9 * (gains + losses)
+        return [name for name, at_rest in zip(self.names, still, strict=True) if not at_rest]
 
     def reduced(self, model: Model) -> tuple[list[Row], list[Total]]:
         """Simpler equations with the same equilibria, and the totals that are conserved.
