@@ -43,6 +43,7 @@ sphinx:
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
       - booktools.extension
+      - booktools.panels
     language: en
     myst_heading_anchors: 4
     myst_dmath_double_inline: true

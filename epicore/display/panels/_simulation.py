@@ -1,0 +1,197 @@
+"""A panel on a model: trajectories or a phase portrait, with R0 and stability."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from epicore._errors import EpicoreError, ModelError, SolveError
+from epicore.display._phase import _padded
+from epicore.display.panels._javascript import Translator
+from epicore.display.panels._layout import lay_out, read_groups, read_limits
+from epicore.display.panels._readouts import Row, adrift, equilibrium_row, state_symbols
+from epicore.display.panels._scene import Frame, Point, Scene
+from epicore.display.panels._sliders import Values, ends
+from epicore.model import TIME, Model, Run
+from epicore.model._inputs import known_name, read_horizon, read_number, read_pair
+from epicore.model._simulate import run_model
+from epicore.stability import equilibria, reproduction_number
+
+MOST_ORBITS = 12
+_FIELD_CELLS = 48
+
+
+class Simulation(Scene):
+    """Trajectories of a model with its controls held."""
+
+    kind = "simulation"
+
+    def __init__(self, model: Model, horizon: Any, show: Any, limits: Any, **common: Any) -> None:
+        super().__init__(model, model.constants, read_horizon(horizon), **common)
+        self.layout = lay_out(read_groups(show, self.wording), self.wording, limits, "start")
+        self._kinds = {readout.kind for readout in self.readouts}
+        self._finds_equilibria = "stability" in self._kinds
+
+    def _model_at(self, values: Values) -> Model:
+        return self.model.with_values(**self.setting(values)[0])
+
+    def _equilibria(self, model: Model) -> list[Any]:
+        def order(point: Any) -> list[float]:
+            infection = sum(point.state[name] for name in model.infected)
+            return [float(f"{value:.7g}") for value in (infection, *point.state.values())]
+
+        return sorted(equilibria(model), key=order) if self._finds_equilibria else []
+
+    def compute(self, values: Values, starts: Sequence[Point] = ()) -> tuple[Run, Frame]:
+        model = self._model_at(values)
+        run = run_model(model, self.setting(values)[1], None)
+        points = self._equilibria(model)
+        rows: list[Row] = []
+        for readout in self.readouts:
+            if readout.kind == "stability":
+                rows += [equilibrium_row(point, self.wording) for point in points]
+            elif readout.kind == "R0":
+                rows.append([readout.label, [float(reproduction_number(model))]])
+            else:
+                rows.append(self.measure(readout, run, values))
+        frame = {"curves": self.curves(run, values), "rows": rows}
+        return run, frame | self._portrait(run, points, starts)
+
+    def _portrait(self, run: Run, points: Sequence[Any], starts: Sequence[Point]) -> Frame:
+        return {}
+
+    def _next_generation(self) -> dict[str, Sequence[Any]]:
+        """The disease-free state, and the transposes of F and V at any state."""
+        if "R0" not in self._kinds:
+            return {}
+        model, r0 = self.model, reproduction_number(self.model)
+        infected = [sympy.Symbol(name) for name in model.infected]
+        new = sympy.Matrix([r0.new_infections.get(name, 0) for name in model.infected])
+        net = sympy.Matrix([model.equations[name] for name in model.infected])
+        # In a closed population the disease-free state is the initial one, which may slide.
+        start = [0 if name in model.infected else x for name, x in model.initial.items()]
+        formulas = r0.disease_free_formula
+        closed = all(f.is_number for f in formulas.values()) and np.allclose(
+            start, list(r0.disease_free.values()), 1e-9, 0
+        )
+        state = [
+            sympy.Symbol(name) if closed and name not in model.infected else formula
+            for name, formula in formulas.items()
+        ]
+        return {
+            "diseaseFree": state,
+            "newInfections": list(new.jacobian(infected).T),
+            "transfers": list((new - net).jacobian(infected).T),
+        }
+
+    def obstacle(self) -> str:
+        try:
+            self._next_generation()
+        except SolveError:
+            return "the disease-free state has no formula"
+        return ""
+
+    def _seeds(self) -> list[list[float]]:
+        """The equilibria at the sliders' ends, from which the browser's search starts."""
+        seeds = set()
+        for values in ends(self.sliders):
+            try:
+                points = self._equilibria(self._model_at(values))
+            except EpicoreError:
+                continue
+            seeds |= {tuple(float(f"{x:.4g}") for x in point.state.values()) for point in points}
+        return [list(seed) for seed in sorted(seeds)]
+
+    def describe(self) -> dict[str, Any]:
+        extra = {"stateSymbols": state_symbols(self.wording), "mostOrbits": MOST_ORBITS}
+        return super().describe() | extra
+
+    def system(self) -> dict[str, Any]:
+        model, groups = self.model, self.formulas()
+        if not self.obstacle():
+            groups |= self._next_generation()
+        if self._finds_equilibria:
+            groups["jacobian"] = list(model.jacobian())
+        totals = equilibria(model)._totals if self._finds_equilibria else ()
+        return {
+            "states": len(model.states),
+            "functions": Translator(model, self.constants).functions(groups, self.constants),
+            "infected": [model.states.index(name) for name in model.infected],
+            "nonNegative": [k for k, name in enumerate(model.states) if name not in model.signed],
+            "seeds": self._seeds(),
+            "totals": [list(map(float, total.weights)) for total in totals],
+        }
+
+
+class Portrait(Simulation):
+    """Orbits in the plane of two states."""
+
+    def __init__(
+        self, model: Model, horizon: Any, phase: Any, starts: Any, limits: Any, **common: Any
+    ) -> None:
+        pair = read_pair(phase, "phase", "two states, as in ('S', 'I')")
+        self._pair = x, y = [known_name(name, model.states, "phase") for name in pair]
+        if x == y:
+            raise ModelError(f"A phase portrait needs two different states, not {x} twice.")
+        super().__init__(model, horizon, [[x, y]], None, **common)
+        self._starts = [
+            [read_number(value, "A start") for value in read_pair(start, "A start", f"({x}, {y})")]
+            for start in (() if starts is None else starts)
+        ]
+        self._finds_equilibria |= not any(rate.has(TIME) for rate in model.equations.values())
+        others = [TIME, *(sympy.Symbol(name) for name in model.states if name not in (x, y))]
+        closed = not any(model.equations[name].has(*others) for name in (x, y))
+        fixed = read_limits(limits, self._pair)
+        fixed = fixed if len(fixed) == 2 else self._reach() | fixed
+        self._chart = self.layout.charts[0]
+        self._chart.update(
+            phase=[model.states.index(name) for name in (x, y)],
+            x=self.wording.axis(x),
+            y=self.wording.axis(y),
+            xLimits=fixed[x],
+            yLimits=fixed[y],
+            field=_FIELD_CELLS if closed else 0,
+            alt=f"Phase portrait of {self.wording.axis(y)} against {self.wording.axis(x)}.",
+        )
+
+    def _reach(self) -> dict[str, tuple[float, float]]:
+        """Axes that hold the first orbit at both ends of every slider, and so can stay still."""
+        seen = [np.array([[0, 0], *self._starts]).T]
+        for values in ends(self.sliders):
+            origin = self._model_at(values)
+            orbit = self._orbit(
+                origin, self.setting(values)[1], [origin.initial[n] for n in self._pair]
+            )
+            seen.append(np.array([orbit["x"], orbit["y"]]))
+        return {name: _padded(row) for name, row in zip(self._pair, np.hstack(seen), strict=True)}
+
+    def _orbit(self, model: Model, horizon: Any, start: Point) -> dict[str, Any]:
+        try:
+            placed = model.with_values(**dict(zip(self._pair, start, strict=True)))
+            run = run_model(placed, horizon, None)
+        except EpicoreError:
+            # An orbit that cannot be followed leaves its dot, and does not take the others with it.
+            return {"x": np.array(start[:1]), "y": np.array(start[1:])}
+        return {"x": run[self._pair[0]], "y": run[self._pair[1]]}
+
+    def _field(self, model: Model) -> list[Any]:
+        if not self._chart["field"]:
+            return []
+        axes = (np.linspace(*self._chart[key], _FIELD_CELLS + 1) for key in ("xLimits", "yLimits"))
+        state = {**model.initial, **dict(zip(self._pair, np.meshgrid(*axes), strict=True))}
+        return list(
+            model.rates(np.array(np.broadcast_arrays(*state.values())))[self._chart["phase"]]
+        )
+
+    def _portrait(self, run: Run, points: Sequence[Any], starts: Sequence[Point]) -> Frame:
+        x, y = self._pair
+        others = [self._orbit(run.model, run.t[[0, -1]], s) for s in (*self._starts, *starts)]
+        return {
+            "orbits": [{"x": run[x], "y": run[y]}, *others],
+            "field": self._field(run.model),
+            "marks": [[p.state[x], p.state[y], bool(p.stable)] for p in points if not adrift(p)],
+        }
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"starts": self._starts}

@@ -1,0 +1,96 @@
+"""A panel in a notebook: ipywidgets sliders, with Python computing and the browser drawing."""
+
+import math
+from html import escape
+from typing import Any
+
+import anywidget
+import ipywidgets
+import traitlets
+
+from epicore._show import number
+from epicore.display.panels._bundle import notebook_module, stylesheet
+from epicore.display.panels._encoding import plain
+from epicore.display.panels._scene import Point, Scene
+from epicore.display.panels._simulation import MOST_ORBITS
+from epicore.display.panels._sliders import Slider, defaults
+
+_POSITIONS = 200
+
+
+class Figure(anywidget.AnyWidget):
+    """Redraws in place whenever ``frame`` changes, so nothing flickers."""
+
+    _esm = notebook_module()
+    _css = stylesheet()
+    spec = traitlets.Dict().tag(sync=True)
+    start = traitlets.List().tag(sync=True)
+    frame = traitlets.Dict().tag(sync=True)
+
+
+class Controls(ipywidgets.VBox):
+    """The sliders, the figure and the reset button.
+
+    A frame is computed while the slider's message is being handled. ipywidgets sends no further
+    value until that is over, and then only the newest, so stale redraws cannot queue.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._resetting, self._drawn = scene, False, 0
+        self._starts: list[Point] = []
+        spec, default = plain(scene.describe()), plain(scene.default)
+        self.figure = Figure(spec=spec, start=default["curves"], frame=default)
+        self.figure.on_msg(self._start_orbit)
+        self.sliders = [_slider(slider) for slider in scene.sliders]
+        self.reset = ipywidgets.Button(description="Reset")
+        self.reset.on_click(self._reset)
+        rows = []
+        for widget, words in zip(self.sliders, spec["sliders"], strict=True):
+            widget.description = words["symbol"]
+            widget.observe(self._redraw, "value")
+            # A Label would typeset whatever lies between dollar signs.
+            caption = ipywidgets.HTML(escape(words["caption"]))
+            rows.append(ipywidgets.HBox([widget, caption], layout={"flex_flow": "row wrap"}))
+        # The game runs wholly in the browser, and has buttons of its own.
+        super().__init__(
+            [self.figure] if scene.kind == "game" else [*rows, self.figure, self.reset]
+        )
+
+    def _redraw(self, _: Any = None) -> None:
+        if self._resetting:
+            return
+        self.figure.send("busy")
+        values = tuple(widget.value for widget in self.sliders)
+        moved = values != defaults(self._scene.sliders)
+        frame = {"failure": "The computation was interrupted."}
+        try:
+            frame = self._scene.frame(values, self._starts)
+        finally:
+            # The count makes each frame a change, so an unchanged figure still ends the wait.
+            self._drawn += 1
+            self.figure.frame = plain(frame) | {
+                "moved": moved,
+                "values": values,
+                "count": self._drawn,
+            }
+
+    def _start_orbit(self, _: Any, point: Point, __: Any) -> None:
+        self._starts = [*self._starts, point][-MOST_ORBITS:]
+        self._redraw()
+
+    def _reset(self, _: Any) -> None:
+        self._starts, self._resetting = [], True
+        for widget, slider in zip(self.sliders, self._scene.sliders, strict=True):
+            widget.value = slider.value
+        self._resetting = False
+        self._redraw()
+
+
+def _slider(slider: Slider) -> Any:
+    common = {"value": slider.value, "layout": {"width": "min(26rem, 98%)"}}
+    if slider.options:
+        options = [(number(option), option) for option in slider.options]
+        return ipywidgets.SelectionSlider(options=options, **common)
+    low, high = (math.log10(end) if slider.log else end for end in (slider.low, slider.high))
+    kind = ipywidgets.FloatLogSlider if slider.log else ipywidgets.FloatSlider
+    return kind(min=low, max=high, step=(high - low) / _POSITIONS, readout_format=".4~g", **common)

@@ -1,0 +1,201 @@
+// One chart in SVG: axes, lines, a legend, and a pointer in data units.
+import { element, formatNumber, shape } from "./dom.js";
+
+const MARGIN = { left: 58, right: 14, top: 8, bottom: 40 };
+
+function extent(arrays) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const values of arrays) {
+    for (const value of values) {
+      if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    }
+  }
+  return low <= high ? [low, high] : [0, 1];
+}
+
+function tickStep(span, count) {
+  const power = 10 ** Math.floor(Math.log10(span / count));
+  return power * [1, 2, 5, 10].find((factor) => factor * power * count >= span * 0.999);
+}
+
+/** A range that includes zero and ends on round numbers, so that it holds still under a slider. */
+function roundRange([low, high]) {
+  const noise = 1e-6 * (high - low);
+  [low, high] = [low > -noise ? 0 : low, high < noise ? 0 : high];
+  if (low === high) return [0, 1];
+  const step = tickStep(high - low, 10);
+  return [Math.floor(low / step + 1e-6) * step, Math.ceil(high / step - 1e-6) * step];
+}
+
+function ticks([low, high], count) {
+  const step = tickStep(high - low, count);
+  const values = [];
+  for (let k = Math.ceil(low / step - 1e-9); k <= high / step + 1e-9; k++) values.push(k * step);
+  return values;
+}
+
+function valueAt({ x, y }, at) {
+  const k = x.findIndex((value) => value > at);
+  if (k < 1) return y.at(k);
+  return y[k - 1] + (y[k] - y[k - 1]) * (at - x[k - 1]) / (x[k] - x[k - 1]);
+}
+
+function stroke({ colour, dash = [] }, role, d) {
+  const path = shape("path", { class: `ec-line ec-${role}`, d });
+  if (colour) path.style.setProperty("--ec-colour", colour);
+  if (role === "main") path.style.strokeDasharray = dash.map((length) => 2.2 * length).join(" ");
+  return path;
+}
+
+export class Chart {
+  /** `layout` has the axis labels x and y, their optional limits, and the alt text. */
+  constructor(layout, aspect) {
+    this.layout = layout;
+    this.aspect = aspect;
+    this.svg = shape("svg", { role: "img", "aria-label": layout.alt });
+    this.legend = element("div", "ec-legend");
+    this.node = element("div", "ec-chart", this.legend, this.svg);
+    new ResizeObserver(() => {
+      if (this.node.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
+    }).observe(this.node);
+  }
+
+  /** Add an entry to the legend, and return it. */
+  key(style, role = "main") {
+    const swatch = shape(
+      "svg",
+      { width: 24, height: 10, "aria-hidden": true },
+      stroke(style, role, "M1 5H23"),
+    );
+    return this.legend.appendChild(element("span", "", swatch, style.label));
+  }
+
+  /** Make the chart a control that takes the keyboard's focus. */
+  acceptInput(instructions) {
+    this.svg.setAttribute("role", "application");
+    this.svg.setAttribute("tabindex", 0);
+    this.svg.setAttribute("aria-label", instructions);
+    // JupyterLab would otherwise take the arrow keys to move between cells.
+    this.node.dataset.lmSuppressShortcuts = true;
+  }
+
+  /** Show each main line's value at the time under the pointer. */
+  readUnderPointer(digits) {
+    const [cursor, tip] = [shape("path", { class: "ec-cursor" }), element("div", "ec-tip")];
+    this.forget = () => [cursor, tip].forEach((node) => node.remove());
+    this.svg.addEventListener("pointerleave", this.forget);
+    this.svg.addEventListener("pointermove", (event) => {
+      if (event.buttons || !this.lines) return;
+      const [t] = this.locate(event);
+      const [x] = this.pixel(t, 0);
+      const readings = this.lines.filter(({ role }) => role === "main")
+        .map((line) => `${line.style.symbol} = ${formatNumber(valueAt(line, t), digits)}`);
+      cursor.setAttribute("d", this.path([t, t], this.yRange));
+      tip.textContent = [`t = ${formatNumber(t, 3)}`, ...readings].join("\n");
+      tip.style.cssText = x < this.width / 2
+        ? `left: ${x + 8}px`
+        : `right: ${this.width - x + 8}px`;
+      this.svg.append(cursor);
+      this.legend.append(tip);
+    });
+  }
+
+  /** Show lines {x, y, style, role}; `decorate` returns further shapes once the scales are known. */
+  show(lines, decorate = () => []) {
+    const { xLimits, yLimits } = this.layout;
+    const main = lines.filter(({ role }) => role === "main");
+    Object.assign(this, { lines, decorate });
+    this.xRange = xLimits ?? extent(main.map(({ x }) => x));
+    this.yRange = yLimits ?? roundRange(extent(lines.map(({ y }) => y)));
+    this.forget?.();
+    this.draw();
+  }
+
+  clear() {
+    this.lines = null;
+    this.svg.replaceChildren();
+  }
+
+  pixel(x, y) {
+    const { xRange: [x0, x1], yRange: [y0, y1], box } = this;
+    return [box.x + box.width * (x - x0) / (x1 - x0), box.y + box.height * (y1 - y) / (y1 - y0)];
+  }
+
+  /** The point under a pointer event, in data units, kept inside the axes. */
+  locate(event) {
+    const { xRange: [x0, x1], yRange: [y0, y1], box } = this;
+    const { left, top } = this.svg.getBoundingClientRect();
+    const within = (fraction) => Math.min(Math.max(fraction, 0), 1);
+    return [
+      x0 + (x1 - x0) * within((event.clientX - left - box.x) / box.width),
+      y1 - (y1 - y0) * within((event.clientY - top - box.y) / box.height),
+    ];
+  }
+
+  /** Path data through the points, leaving out those that the eye could not tell apart. */
+  path(x, y) {
+    let [d, last] = ["", null];
+    for (let k = 0; k < x.length; k++) {
+      const point = this.pixel(x[k], y[k] ?? NaN);
+      if (!Number.isFinite(point[0] + point[1])) last = null;
+      else if (
+        !last || k === x.length - 1 || Math.hypot(point[0] - last[0], point[1] - last[1]) > 0.7
+      ) {
+        d += `${last ? "L" : "M"}${point[0].toFixed(2)} ${point[1].toFixed(2)}`;
+        last = point;
+      }
+    }
+    return d;
+  }
+
+  axes(height) {
+    const { box, xRange, yRange, layout } = this;
+    const text = (content, x, y, more = {}) => shape("text", { x, y, ...more }, content);
+    const xTicks = ticks(xRange, Math.max(3, box.width / 70));
+    const yTicks = ticks(yRange, Math.max(3, box.height / 30));
+    const grid = [
+      ...xTicks.map((x) => this.path([x, x], yRange)),
+      ...yTicks.map((y) => this.path(xRange, [y, y])),
+    ];
+    const bottom = box.y + box.height;
+    const yLabel = text(layout.y, -box.y - box.height / 2, 12, {
+      class: "ec-axis",
+      transform: "rotate(-90)",
+    });
+    yLabel.style.fontSize = `${Math.max(9, Math.min(12.5, 1.9 * box.height / layout.y.length))}px`;
+    return [
+      shape("path", { class: "ec-grid", d: grid.join("") }),
+      shape("path", { class: "ec-frame", d: `M${box.x} ${box.y}V${bottom}h${box.width}` }),
+      ...xTicks.map((x) => text(formatNumber(x, 4), this.pixel(x, 0)[0], bottom + 16)),
+      ...yTicks.map((y) =>
+        text(formatNumber(y, 4), box.x - 6, this.pixel(0, y)[1] + 4, { class: "ec-y" })
+      ),
+      text(layout.x, box.x + box.width / 2, height - 6, { class: "ec-axis" }),
+      yLabel,
+    ];
+  }
+
+  draw() {
+    if (!this.lines) return;
+    this.width = this.node.clientWidth;
+    const width = this.width || 640;
+    const height = Math.round(Math.max(200, this.aspect * Math.min(Math.max(width, 420), 700)));
+    const { left, right, top, bottom } = MARGIN;
+    const box = this.box = {
+      x: left,
+      y: top,
+      width: width - left - right,
+      height: height - top - bottom,
+    };
+    // A nested svg clips, with room for the width of a line that runs along an edge.
+    const clip = { x: box.x - 6, y: box.y - 6, width: box.width + 12, height: box.height + 12 };
+    const inside = shape(
+      "svg",
+      { ...clip, viewBox: Object.values(clip).join(" "), class: "ec-plot" },
+      ...this.lines.map(({ x, y, style, role }) => stroke(style, role, this.path(x, y))),
+      ...this.decorate(),
+    );
+    this.svg.setAttribute("height", height);
+    this.svg.replaceChildren(...this.axes(height), inside);
+  }
+}

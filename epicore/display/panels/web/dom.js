@@ -1,0 +1,28 @@
+// Building elements. Strings only ever become text nodes, so a label cannot carry markup.
+
+export function element(tag, className = "", ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+export function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+export function button(label, action) {
+  return Object.assign(element("button", "", label), { type: "button", onclick: action });
+}
+
+/** A number to so many significant digits, in a form that can be typed back. */
+export function formatNumber(value, digits) {
+  if (!Number.isFinite(value)) return "undefined";
+  const rounded = Number(value.toPrecision(digits));
+  const size = Math.abs(rounded);
+  const plain = size === 0 || (size >= 1e-3 && size < 10 ** Math.max(5, digits));
+  return (plain ? String(rounded) : rounded.toExponential().replace("e+", "e")).replace(/^-/, "−");
+}

@@ -1,0 +1,55 @@
+// Draws a frame: the charts and read-outs at one setting, whether Python or a worker computed it.
+import { Chart } from "./chart.js";
+import { element, formatNumber } from "./dom.js";
+import { portrait } from "./portrait.js";
+
+const COMPARISONS = { held: "control held", start: "default setting", best: "optimum" };
+
+function timeChart(chart, spec) {
+  const { curves, against } = chart.layout;
+  for (const k of curves) chart.key(spec.curves[k]);
+  const comparisonKey = chart.key({ label: COMPARISONS[against] }, against);
+  // A grid keeps only enough points to draw each curve.
+  chart.readUnderPointer(spec.grid ? 3 : 4);
+  return (frame, decorate) => {
+    const lines = (source, role) =>
+      source ? curves.map((k) => ({ ...source[k], style: spec.curves[k], role })) : [];
+    comparisonKey.style.visibility = frame[against] ? "" : "hidden";
+    chart.show([...lines(frame[against], against), ...lines(frame.curves, "main")], decorate);
+  };
+}
+
+/** A row is a label, a value and perhaps a remark. The last two are lists of words and numbers. */
+function readout([label, value, remark = []]) {
+  const words = (parts, digits) =>
+    parts.map((part) => typeof part === "string" ? part : formatNumber(part, digits)).join("");
+  const definition = element("dd", "", words(value, 6), element("small", "", words(remark, 4)));
+  return element("div", "", element("dt", "", label), definition);
+}
+
+export class Figure {
+  /** `launch` is called with the point at which the reader starts an orbit. */
+  constructor(spec, launch) {
+    const aspect = spec.charts.length > 1 ? 0.29 : 0.42;
+    this.charts = spec.charts.map((layout) => new Chart(layout, layout.phase ? 0.6 : aspect));
+    this.painters = this.charts.map((chart) =>
+      chart.layout.phase
+        ? portrait(chart, chart.layout.curves.map((k) => spec.curves[k]), launch)
+        : timeChart(chart, spec)
+    );
+    this.failure = element("p", "ec-failure");
+    this.failure.setAttribute("role", "alert");
+    this.node = element("div", "ec-figure", ...this.charts.map(({ node }) => node), this.failure);
+    this.readouts = element("dl", "ec-readouts");
+    this.readouts.setAttribute("aria-live", "polite");
+  }
+
+  /** `decorations[k]`, if there is one, returns extra shapes for chart k. */
+  show(frame, decorations = []) {
+    this.node.classList.toggle("ec-failed", Boolean(frame.failure));
+    this.failure.textContent = frame.failure ? `No answer to show. ${frame.failure}` : "";
+    this.readouts.replaceChildren(...(frame.rows ?? []).map(readout));
+    if (frame.failure) this.charts.forEach((chart) => chart.clear());
+    else this.painters.forEach((paint, k) => paint(frame, decorations[k]));
+  }
+}

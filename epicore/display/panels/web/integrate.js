@@ -1,0 +1,124 @@
+// Adaptive integration: Dormand-Prince 5(4), then a Rosenbrock 4(3) method if that proves stiff.
+import { factorise, fill, largest } from "./algebra.js";
+import { margin } from "./system.js";
+
+const NODES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
+const WEIGHTS = [
+  [],
+  [1 / 5],
+  [3 / 40, 9 / 40],
+  [44 / 45, -56 / 15, 32 / 9],
+  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+  [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+];
+const ERRORS = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
+
+function combine(out, base, h, weights, slopes) {
+  for (let i = 0; i < out.length; i++) {
+    let sum = 0;
+    for (let j = 0; j < weights.length; j++) sum += weights[j] * slopes[j][i];
+    out[i] = base[i] + h * sum;
+  }
+}
+
+function dormandPrince(n) {
+  const slopes = fill(7, () => new Float64Array(n));
+  const zero = new Float64Array(n);
+  return (rates, t, x, h, next, error) => {
+    for (let stage = 0; stage < 7; stage++) {
+      combine(next, x, h, WEIGHTS[stage], slopes);
+      rates(t + NODES[stage] * h, next, slopes[stage]);
+    }
+    combine(error, zero, h, ERRORS, slopes);
+  };
+}
+
+/** The coefficients are those of Shampine (1982), ACM Trans. Math. Software 8, 93-113. */
+function rosenbrock(n) {
+  const zero = new Float64Array(n);
+  return (rates, t, x, h, next, error) => {
+    const at = (time, state) => {
+      const out = new Float64Array(n);
+      rates(time, state, out);
+      return out;
+    };
+    const slope = at(t, x);
+    const derivative = (from, to, step) => to.map((value, i) => (value - from[i]) / step);
+    const columns = fill(n, (j) => {
+      const step = 1e-5 * (Math.max(Math.abs(x[j]), 1e-6 * largest(x)) || 1);
+      const moved = (by) => at(t, x.map((value, i) => i === j ? value + by : value));
+      // One-sided at zero, where a root or a power may be undefined on the other side.
+      const back = Math.abs(x[j]) > step ? step : 0;
+      return derivative(moved(-back), moved(step), back + step);
+    });
+    const drift = derivative(slope, at(t + 1e-4 * h, x), 1e-4 * h);
+    const solve = factorise(fill(n, (i) => fill(n, (j) => (i === j ? 2 / h : 0) - columns[j][i])));
+    const stages = [];
+    const stage = (rate, share, weights) => {
+      combine(error, rate.map((value, i) => value + h * share * drift[i]), 1 / h, weights, stages);
+      stages.push(solve(error));
+    };
+    stage(slope, 1 / 2, []);
+    combine(next, x, 1, [2], stages);
+    stage(at(t + h, next), -3 / 2, [-8]);
+    combine(next, x, 1, [48 / 25, 6 / 25], stages);
+    const third = at(t + 3 / 5 * h, next);
+    stage(third, 121 / 50, [372 / 25, 12 / 5]);
+    stage(third, 29 / 250, [-112 / 125, -54 / 125, -2 / 5]);
+    combine(next, x, 1, [19 / 9, 1 / 2, 25 / 108, 125 / 108], stages);
+    combine(error, zero, 1, [17 / 54, 7 / 36, 0, 125 / 108], stages);
+  };
+}
+
+// The floor is the size, beside the largest state, below which a state's error stops being relative.
+// It is tiny at first because an epidemic can return from a prevalence of 1e-12.
+const METHODS = [
+  { stepper: dormandPrince, order: 5, tolerance: 1e-9, floor: 1e-18, spareSteps: 20000 },
+  { stepper: rosenbrock, order: 4, tolerance: 1e-7, floor: 1e-6, spareSteps: 50000 },
+];
+
+function march({ stepper, order, tolerance, floor, spareSteps }, rates, start, mesh) {
+  const n = start.length;
+  const step = stepper(n);
+  const [next, error] = [new Float64Array(n), new Float64Array(n)];
+  const shortest = 1e-13 * (mesh.at(-1) - mesh[0]);
+  const path = { t: [mesh[0]], x: [start] };
+  let [t, x, wanted, budget] = [mesh[0], start, Infinity, mesh.length + spareSteps];
+  let [first, last] = [0, 0];
+  const inside = (time, state, out) => rates(Math.min(Math.max(time, first), last), state, out);
+  for (const stop of mesh.slice(1)) {
+    [first, last] = [t + margin(t, stop), stop - margin(t, stop)];
+    while (t < stop) {
+      const h = Math.min(wanted, stop - t);
+      step(inside, t, x, h, next, error);
+      const least = floor * largest(next) + 1e-300;
+      let excess = 0;
+      for (let i = 0; i < n; i++) {
+        // The error of the shortest step is measured against the largest state, to cross a jump.
+        const size = h <= shortest ? largest(next) : Math.max(Math.abs(x[i]), Math.abs(next[i]));
+        excess = Math.max(excess, Math.abs(error[i]) / (tolerance * (size + least)));
+      }
+      if (excess <= 1) {
+        [t, x] = [h === stop - t ? stop : t + h, next.slice()];
+        path.t.push(t);
+        path.x.push(x);
+      } else if (h <= shortest) return path;
+      if (budget-- === 0) return path;
+      const growth = Math.min(5, Math.max(0.1, 0.9 * excess ** (-1 / order))) || 0.1;
+      if (h === wanted || growth < 5) wanted = Math.max(h * growth, shortest);
+    }
+  }
+  return path;
+}
+
+/** Solve x' = rates(t, x), landing on every time of the mesh. Returns every step taken. */
+export function integrate(rates, start, mesh) {
+  let path;
+  for (const method of METHODS) {
+    path = march(method, rates, start, mesh);
+    if (path.t.at(-1) === mesh.at(-1)) return path;
+  }
+  const reached = Number(path.t.at(-1).toPrecision(4));
+  throw new Error(`The solution blows up, is undefined or changes too fast near t = ${reached}.`);
+}

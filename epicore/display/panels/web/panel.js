@@ -1,0 +1,54 @@
+// A panel of sliders on the static site.
+import { button, element } from "./dom.js";
+import { Figure } from "./figure.js";
+import { connect, footer } from "./shell.js";
+import { Slider } from "./sliders.js";
+
+function readStarts(text, most) {
+  const points = (text ?? "").split("*").map((point) => point.split("_").map(Number));
+  return points.filter((point) => point.length === 2 && point.every(Number.isFinite)).slice(-most);
+}
+
+export function mountPanel(root, spec, workerSource, address) {
+  const sliders = spec.sliders.map((slider) => new Slider(slider, update));
+  const figure = new Figure(spec, (point) => {
+    starts = [...starts, point].slice(-spec.mostOrbits);
+    update();
+  });
+  let starts = readStarts(address.get("~orbits"), spec.mostOrbits);
+  let start;
+  const ask = connect(root, spec, workerSource, (frame, { values }) => {
+    const moved = values.some((value, k) => value !== spec.sliders[k].value);
+    if (!moved) start = frame.curves;
+    figure.show({ ...frame, start: moved ? start : null });
+  });
+
+  function update() {
+    ask({ values: sliders.map(({ value }) => value), starts });
+    address.keep([
+      ...sliders.map((
+        { slider, value },
+      ) => [slider.name, value === slider.value ? null : String(value)]),
+      ["~orbits", starts.map((point) => point.join("_")).join("*") || null],
+    ]);
+  }
+
+  function reset() {
+    for (const each of sliders) each.set(each.slider.value);
+    starts = [];
+    update();
+  }
+
+  root.append(element(
+    "div",
+    "ec-live",
+    figure.node,
+    element("div", "ec-sliders", ...sliders.map(({ node }) => node)),
+    figure.readouts,
+    footer(spec.note, button("Reset", reset), address.copyButton()),
+  ));
+  // The defaults come first even under a shared link: later figures are drawn against them.
+  ask({ values: spec.sliders.map(({ value }) => value), starts });
+  for (const each of sliders) each.read(address.get(each.slider.name));
+  if (sliders.some(({ slider, value }) => value !== slider.value)) update();
+}

@@ -1,0 +1,71 @@
+// A model as the browser holds it: functions generated from SymPy, and one array of numbers.
+// The array `p` has the parameters and controls, then the initial state, then the start and end.
+import { fill } from "./algebra.js";
+
+const SAMPLES = 1024;
+
+/** Turn each piece of generated code into a function (t, x, p, out, adjoint) that fills `out`. */
+export function compile(description) {
+  const system = { ...description };
+  for (const [name, { code, size }] of Object.entries(description.functions)) {
+    system[name] = Object.assign(new Function("t", "x", "p", "out", "adjoint", code), { size });
+  }
+  return system;
+}
+
+export function evaluate(formula, t, x, p, adjoint) {
+  const out = new Float64Array(formula.size);
+  formula(t, x, p, out, adjoint);
+  return out;
+}
+
+export const horizonOf = (p) => [p[p.length - 2], p[p.length - 1]];
+
+/** The initial state, followed by a zero for each integral that is carried along with it. */
+export function startOf(system, p) {
+  const start = new Float64Array(system.rates.size);
+  start.set(p.slice(-2 - system.states, -2));
+  return start;
+}
+
+export function spaced(low, high, pieces) {
+  return fill(pieces + 1, (k) => k === pieces ? high : low + (high - low) * k / pieces);
+}
+
+/** Merge times into a sorted mesh, dropping the mesh's inner nodes that nearly coincide. */
+export function merge(mesh, times) {
+  const gap = 1e-9 * (mesh.at(-1) - mesh[0]);
+  const inner = times.filter((t) => t > mesh[0] + gap && t < mesh.at(-1) - gap);
+  const kept = mesh.filter((node) => !inner.some((t) => Math.abs(t - node) <= gap));
+  return [...kept, ...inner].sort((a, b) => a - b)
+    .filter((t, k, all) => k === 0 || t - all[k - 1] > gap);
+}
+
+/** The times at which a condition on time changes, so that no step passes over a pulse. */
+export function breakpoints(system, p) {
+  const { triggers } = system;
+  const found = [];
+  let mesh = triggers.size ? spaced(...horizonOf(p), SAMPLES) : [];
+  // Inner conditions come first: the corner of |t - 1| is what reveals |t - 1| < 0.001.
+  for (let i = 0; i < triggers.size; i++) {
+    const positive = (t) => evaluate(triggers, t, null, p)[i] > 0;
+    const signs = mesh.map(positive);
+    const roots = [];
+    for (let k = 1; k < mesh.length; k++) {
+      if (signs[k] === signs[k - 1]) continue;
+      let [low, high] = [mesh[k - 1], mesh[k]];
+      for (let halving = 0; halving < 50; halving++) {
+        const middle = (low + high) / 2;
+        if (positive(middle) === signs[k]) high = middle;
+        else low = middle;
+      }
+      roots.push(high);
+    }
+    found.push(...roots);
+    mesh = merge(mesh, roots);
+  }
+  return found;
+}
+
+/** How far inside an interval to evaluate, so that a jump at its end is seen from the right side. */
+export const margin = (a, b) => 1e-12 * (Math.abs(a) + Math.abs(b));
