@@ -130,7 +130,7 @@ class Run(Shown):
 
         return plot(self, *names, **options)
 
-    def _warn_of_negative_populations(self) -> None:
+    def _warn_of_negative_populations(self, remedy: str) -> None:
         populations = {name: self._sampled[name] for name in self.model.populations}
         noise = 1e-12 * max((values.max() for values in populations.values()), default=0)
         for name, values in populations.items():
@@ -138,8 +138,8 @@ class Run(Shown):
             if negative.any():
                 warnings.warn(
                     f"The population {name} turns negative near t = {self.t[negative][0]:.4g} "
-                    f"and falls to {values.min():.4g}. Each outflow should vanish when {name} "
-                    f"does. If {name} may be negative, pass signed=[{name!r}] to Model.",
+                    f"and falls to {values.min():.4g}. To prevent it, {remedy.format(name=name)}. "
+                    f"If {name} may be negative, pass signed=[{name!r}] to Model.",
                     ModelWarning,
                     stacklevel=3,
                 )

@@ -51,11 +51,11 @@ def simulate(model: Model, horizon: Any = None, control: Any = None) -> Run:
     1.0
     """
     run = run_model(model, horizon, control)
-    run._warn_of_negative_populations()
+    run._warn_of_negative_populations(remedy="make each outflow vanish when {name} does")
     return run
 
 
-def run_model(model: Model, horizon: Any, control: Any) -> Run:
+def run_model(model: Model, horizon: Any, control: Any, rtol: float = _RTOL) -> Run:
     """Simulate, without a word on negative populations."""
     require_model(model)
     if horizon is None and isinstance(control, Run):
@@ -80,8 +80,8 @@ def run_model(model: Model, horizon: Any, control: Any) -> Run:
         np.array(list(model.initial.values())),
         np.concatenate([[start], breaks, [end]]),
         model.states,
-        rtol=_RTOL,
-        atol=_absolute_tolerances(model),
+        rtol=rtol,
+        atol=rtol * _negligible_sizes(model),
         max_step=(end - start) / (_FEWEST_FORCED_STEPS if forced else _FEWEST_STEPS),
     )
     t = np.union1d(steps, np.linspace(start, end, _PLOT_POINTS))
@@ -103,13 +103,13 @@ def time_breaks(model: Model, start: float, end: float) -> Array:
     return conditions.times(model.parameters, start, end)
 
 
-def _absolute_tolerances(model: Model) -> Array:
+def _negligible_sizes(model: Model) -> Array:
     initial = np.abs(list(model.initial.values()))
     smallest = initial[initial > 0].min() if initial.any() else 1.0
-    tolerances = 1e-13 * np.where(initial > 0, initial, smallest)
+    sizes = 1e-3 * np.where(initial > 0, initial, smallest)
     # Infection can return from a very deep trough, so it is followed in relative terms: both the
     # declared states, and any state that cannot leave zero.
     emptied = np.array(list(model.initial.values()))[:, None] * (1 - np.eye(len(initial)))
     absorbing = (np.diag(model.rates(emptied)) == 0) & np.isin(model.states, model.populations)
     deep = (absorbing | np.isin(model.states, model.infected)) & (initial > 0)
-    return np.where(deep, 1e-30 * tolerances, tolerances)
+    return np.where(deep, 1e-30 * sizes, sizes)

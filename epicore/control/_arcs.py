@@ -1,0 +1,57 @@
+"""The arcs of a control: at a bound, singular, along a constraint, or freely inside its bounds."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epicore.control._estimate import Estimate
+from epicore.control._pieces import LOBATTO, Candidate
+from epicore.control._system import System
+from epicore.model._numeric import Array
+
+_AT_BOUND = 1e-4
+_BINDING = 1e-4
+
+
+class Kind(IntEnum):
+    LOWER = 0
+    UPPER = 1
+    SINGULAR = 2
+    BOUNDARY = 3
+    INTERIOR = 4
+    STEPS = 5  # not yet known: one free value an interval
+
+
+class Arc(NamedTuple):
+    """A stretch of one control. ``kind`` is "lower", "upper", "singular", "boundary" or "interior"."""
+
+    kind: str
+    start: float
+    end: float
+
+
+def kinds_of(system: System, candidate: Candidate, errors: Estimate, stepped: bool = False) -> Any:
+    """Classify each control on each interval. Steps can only touch a constraint, not follow it."""
+    u, near = candidate.u.at_nodes(LOBATTO), _AT_BOUND * errors.scales.u * (10 if stepped else 1)
+    kinds = np.where(system.linear, Kind.SINGULAR, Kind.INTERIOR) * np.ones(u.shape[1:], dtype=int)
+    if system.form.k:
+        slack = errors.slack.max(axis=0) if stepped else errors.slack.min(axis=0)
+        # A constraint that is reached and then kept with no effort, as a budget is, shapes no arc.
+        kinds[(slack > -_BINDING).any(axis=1) & candidate.binding] = Kind.BOUNDARY
+    kinds[u.min(axis=0) > system.upper - near] = Kind.UPPER
+    kinds[u.max(axis=0) < system.lower + near] = Kind.LOWER
+    return kinds
+
+
+def runs(kinds: Any) -> list[tuple[Kind, int, int]]:
+    """Return (kind, first interval, interval after the last) for each run of one kind."""
+    cuts = [0, *(np.flatnonzero(np.diff(kinds)) + 1).tolist(), len(kinds)]
+    return [(Kind(kinds[a]), a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
+
+
+def arcs_of(edges: Array, kinds: Any) -> tuple[Arc, ...]:
+    """Return one control's arcs."""
+    return tuple(
+        Arc(kind.name.lower(), float(edges[a]), float(edges[b])) for kind, a, b in runs(kinds)
+    )

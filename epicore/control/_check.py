@@ -1,0 +1,246 @@
+"""Evidence that a control is optimal, computed without the solvers.
+
+The solvers differentiate with CasADi and integrate on their own meshes. Here the conditions come
+from SymPy, and the states from an adaptive integrator; only the yardsticks are shared.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from epicore._errors import SolveError
+from epicore._show import Shown, Table
+from epicore.control._pieces import LOBATTO, integrating, node_times, sample
+from epicore.control._pontryagin import pontryagin
+from epicore.control._problem import ControlProblem
+from epicore.control._scales import Scales, largest
+from epicore.model import Run
+from epicore.model._inputs import Named
+from epicore.model._numeric import Array, Compiled
+from epicore.model._run import Curves
+from epicore.model._simulate import run_model
+
+# name: (what is measured, its limit as a multiple of the tolerance)
+_TESTS = {
+    "cost": ("cost, against a fresh simulation", 1),
+    "states": ("states, against a fresh simulation", 100),
+    "adjoints": ("adjoint equations", 100),
+    "transversality": ("transversality", 100),
+    "minimum": ("control minimises H", 10),
+    "constant": ("H is constant", 1000),
+    "constraints": ("constraints, on and between nodes", 10),
+    "end": ("end state", 100),
+}
+_TOUCHING = 1e-4
+_RESTARTS = 20
+
+
+class Residual(NamedTuple):
+    """A relative error, and the most that passes."""
+
+    value: float
+    limit: float
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Shown):
+    """The necessary conditions, measured. ``residuals`` holds each `Residual` by name.
+
+    ``cost`` is the cost of the control under a fresh simulation.
+    """
+
+    residuals: Mapping[str, Residual]
+    cost: float
+    _sense: str
+    _note: str = ""
+
+    @property
+    def passed(self) -> bool:
+        """Whether every residual is within its limit."""
+        return all(value <= limit for value, limit in self.residuals.values())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _parts(self) -> Sequence[str | Shown]:
+        rows = [
+            [
+                _TESTS[name][0].replace("minimises", f"{self._sense}imises"),
+                f"< {limit:.0e}" if value <= limit else f"{value:.0e}, over {limit:.0e}",
+                "passed" if value <= limit else "FAILED",
+            ]
+            for name, (value, limit) in self.residuals.items()
+        ]
+        note = (
+            f"{self._note}These conditions are necessary, not sufficient: a better control may "
+            "exist elsewhere. solve(problem, starts=8) looks for one."
+        )
+        title = f"Optimality check: {'passed' if self.passed else 'FAILED'}"
+        return [Table(["condition", "relative error", "result"], rows, title, note)]
+
+
+class Formulas:
+    """A problem's SymPy conditions as functions of (t, x, u, adjoint), components last."""
+
+    def __init__(self, problem: ControlProblem) -> None:
+        self._constants = list(problem.constants.values())
+        self._compiled = problem.cached("check", lambda: self._compile(problem))
+
+    @staticmethod
+    def _compile(problem: ControlProblem) -> dict[str, Compiled]:
+        conditions, states = pontryagin(problem), problem.model.states
+        adjoints = list(conditions.adjoint_symbols.values())
+        names = ["t", *states, *problem.controls, *map(str, adjoints), *problem.constants]
+        plain = dict.fromkeys(conditions._multipliers, sympy.S.Zero)
+        slopes = conditions.switching
+        groups = {
+            "terms": [weight * expr for weight, expr in conditions._terms],
+            "adjoint_rates": [rate.xreplace(plain) for rate in conditions.adjoints.values()],
+            "slopes": list(slopes.values()),
+            "curvatures": [slope.diff(sympy.Symbol(u)) for u, slope in slopes.items()],
+            "transversality": [problem.terminal_cost.diff(sympy.Symbol(x)) for x in states],
+            "constraints": list(problem.constraints),
+            "normals": [g.diff(sympy.Symbol(x)) for g in problem.constraints for x in states],
+        }
+        return {name: Compiled(group, names) for name, group in groups.items()}
+
+    def __call__(self, name: str, t: Array, x: Array, u: Array, adjoint: Array) -> Array:
+        columns = (column for part in (x, u, adjoint) for column in np.moveaxis(part, -1, 0))
+        return np.moveaxis(self._compiled[name](t, *columns, *self._constants), 0, -1)
+
+
+class Examination:
+    """The residuals of a run with its adjoints, over the intervals of ``edges``."""
+
+    def __init__(
+        self, problem: ControlProblem, run: Run, adjoints: Curves, edges: Array, scales: Scales
+    ) -> None:
+        self.problem, self.run, self.scales = problem, run, scales
+        self.formulas, self.t = Formulas(problem), node_times(edges, LOBATTO)
+        self.weights = integrating(LOBATTO)[-1][:, None] * np.diff(edges)
+        self.x, self.u, self.adjoint = (
+            sample(curves, self.t) for curves in (run._states, run._controls, adjoints)
+        )
+        self.final_adjoint = adjoints(edges[-1:])[:, 0]
+
+    def _at(self, name: str, u: Array | None = None) -> Array:
+        return self.formulas(name, self.t, self.x, self.u if u is None else u, self.adjoint)
+
+    def check(self, cost: float, tolerance: float) -> Check:
+        """Measure everything that applies to this problem."""
+        problem, note = self.problem, ""
+        with np.errstate(all="ignore"):
+            fresh, values = self._resimulated(cost, 1)
+            if not all(value <= _TESTS[name][1] * tolerance for name, value in values.items()):
+                # An unstable system magnifies the last digit of any control. Then restart along
+                # the way, and allow all the restarts together no more error than one run.
+                again, restarted = self._resimulated(cost, _RESTARTS)
+                if restarted["states"] < values["states"] / 10:
+                    fresh, values = again, restarted
+                    note = f"The model magnifies errors, so it was simulated in {_RESTARTS} parts. "
+            values["adjoints"], values["transversality"] = self._adjoint_residuals()
+            values["minimum"] = self._distance_from_minimum()
+            if problem._is_autonomous():
+                values["constant"] = self._hamiltonian_spread()
+        residuals = Named(
+            (name, Residual(float(values[name]), limit * tolerance))
+            for name, (_, limit) in _TESTS.items()
+            if name in values
+        )
+        return Check(residuals, fresh, problem.sense, note)
+
+    def _resimulated(self, cost: float, parts: int) -> tuple[float, dict[str, float]]:
+        problem, scales, model = self.problem, self.scales, self.problem.model
+        fresh = drift = violation = 0.0
+        lower, upper = np.array(list(problem.bounds.values())).T
+        for start, end in pairwise(np.linspace(*problem.horizon, parts + 1)):
+            if start != problem.horizon[0]:
+                state = self.run._states(np.array([start]))[:, 0]
+                model = model._copy(initial=Named(zip(model.states, state.tolist(), strict=True)))
+            try:
+                again = run_model(model, (start, end), self.run)
+                fresh += problem._running_cost_of(again)
+            except SolveError:
+                return np.nan, {"cost": np.inf, "states": np.inf}
+            t = np.union1d(
+                node_times(again.t, (0.0, 0.5, 1.0)), self.t[(self.t > start) & (self.t < end)]
+            )
+            x, u = sample(again._states, t), sample(again._controls, t)
+            drift += (largest(x - sample(self.run._states, t)) / scales.x).max()
+            excess = [
+                self.formulas("constraints", t, x, u, 0 * x) / scales.g,
+                np.maximum(lower - u, u - upper) / scales.u,
+            ]
+            violation = max(violation, *(part.max(initial=0) for part in excess))
+        fresh += problem._terminal_cost_of(again)
+        values = {"cost": abs(fresh - cost) / scales.cost, "states": drift}
+        if problem.constraints or violation > 0:
+            values["constraints"] = violation
+        if problem.terminal_state:
+            targets = np.array([problem.terminal_state.get(name, np.nan) for name in model.states])
+            values["end"] = np.nanmax(np.abs(x[-1] - targets) / scales.x)
+        return fresh, values
+
+    def _adjoint_residuals(self) -> tuple[float, float]:
+        """Return the errors in the adjoint equations, in integral form, and in their end values."""
+        problem, rates = self.problem, self._at("adjoint_rates")
+        weights = self.weights[..., None]
+        size = self.scales.adjoint(self.adjoint)
+        effort = size + np.abs(weights * rates).sum(axis=(0, 1))
+        at_edges = np.vstack([self.adjoint[0], self.final_adjoint])
+        defects = (at_edges[:-1] - at_edges[1:] + (weights * rates).sum(axis=0)) / effort
+        free = np.array([name not in problem.terminal_state for name in problem.model.states])
+        miss = free * (self.final_adjoint - self._at("transversality")[-1, -1]) / size
+        if problem.constraints:
+            # Where a constraint binds, its multiplier may push the adjoints along its normal.
+            touching = (self._at("constraints") / self.scales.g).max(axis=0) > -_TOUCHING
+            normals = problem._sign * self._at("normals").reshape(
+                *self.t.shape, touching.shape[1], -1
+            )
+            for k in np.flatnonzero(touching.any(axis=1)):
+                pushes = normals[:, k, touching[k]].reshape(-1, len(size))
+                defects[k] = _unexplained(defects[k], pushes / effort)
+            miss = _unexplained(miss, free * normals[-1, -1, touching[-1]] / size)
+        return float(np.abs(np.cumsum(defects, axis=0)).max()), float(np.abs(miss).max())
+
+    def _distance_from_minimum(self) -> float:
+        """Return the integral of H less its least value over other controls, relative to J."""
+        problem, scales, u = self.problem, self.scales, self.u
+        lower, upper = np.array(list(problem.bounds.values())).T
+        low = np.where(np.isfinite(lower), lower, u - scales.u)
+        high = np.where(np.isfinite(upper), upper, u + scales.u)
+        newton = np.nan_to_num(u - self._at("slopes") / self._at("curvatures"))
+        rivals = [low + share * (high - low) for share in np.linspace(0, 1, 11)]
+        rivals += [u + share * (end - u) for end in (low, high) for share in (0.003, 0.03)]
+        rivals = [np.clip(rival, lower, upper) for rival in (*rivals, newton, (newton + u) / 2)]
+        terms, allowed = self._at("terms"), np.maximum(self._at("constraints"), 0)
+        gain = np.zeros(u.shape)
+        for rival in rivals:
+            for j in range(u.shape[-1]):
+                other = np.where(np.arange(u.shape[-1]) == j, rival, u)
+                fall = problem._sign * (terms - self._at("terms", other)).sum(axis=-1)
+                feasible = (self._at("constraints", other) <= allowed).all(axis=-1)
+                gain[..., j] = np.fmax(gain[..., j], np.where(feasible, fall, 0))
+        return float((self.weights * gain.sum(axis=-1)).sum() / scales.cost)
+
+    def _hamiltonian_spread(self) -> float:
+        terms = self._at("terms")
+        # Means over intervals, since a constraint's multiplier acts at single nodes.
+        means = (self.weights * terms.sum(axis=-1)).sum(axis=0) / self.weights.sum(axis=0)
+        size = np.abs(terms).sum(axis=-1).max() + self.scales.cost / self.weights.sum()
+        return float(np.ptp(means) / size)
+
+
+def _unexplained(vector: Array, directions: Any) -> Array:
+    """Return what is left of a vector after the best non-negative mixture of the directions."""
+    from scipy.optimize import nnls
+
+    lengths = np.linalg.norm(directions, axis=1)
+    directions = (directions / lengths[:, None])[lengths > 0]
+    if not len(directions) or not np.isfinite(vector).all():
+        return vector
+    return np.asarray(vector - nnls(directions.T, vector, maxiter=1000)[0] @ directions)

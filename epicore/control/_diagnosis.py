@@ -1,0 +1,132 @@
+"""Say why a problem was not solved, in words that a student can act on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from epicore._errors import SolveError
+from epicore.control._estimate import Estimate
+from epicore.control._pieces import RADAU, Candidate, node_times
+from epicore.control._scales import largest
+from epicore.control._start import constant_controls
+from epicore.control._system import System
+from epicore.model._simulate import run_model
+
+_HUGE = 1e6
+
+
+def _constraint(system: System, index: int) -> str:
+    return f"{sympy.sstr(system.problem.constraints[index], full_prec=False)} <= 0"
+
+
+def require_feasible_start(system: System) -> None:
+    """Refuse at once a constraint on the states that the initial state already breaks."""
+    if not system.form.k:
+        return
+    t, x, u = np.array(system.start), system.initial, constant_controls(system)[0]
+    g, nudged = system.at(t, x, u).g, system.at(t, x * (1 + 1e-9), u).g
+    for index in np.flatnonzero((g > np.abs(nudged - g) + 1e-14) & ~system.form.mixed):
+        raise SolveError(
+            f"The problem is infeasible: the initial state already breaks the constraint "
+            f"{_constraint(system, int(index))}. Loosen it, or change the initial values."
+        )
+
+
+def explain_failure(system: System, failures: Sequence[tuple[str, Candidate]]) -> SolveError:
+    """Return the error for a problem on which IPOPT failed from every start."""
+    problem = system.problem
+    statuses = [status for status, _ in failures]
+    reach = _HUGE * np.maximum(largest(np.array(constant_controls(system))), 1)
+    for status, last in failures:
+        runaway = largest(last.u.at_nodes(RADAU)) > reach
+        if runaway.any() and status != "Infeasible_Problem_Detected":
+            return _unbounded(system, problem.controls[int(np.argmax(runaway))])
+    if blow_up := _blow_up(system):
+        return SolveError(
+            f"No control was found that keeps the model going to t = {system.end:g}. {blow_up} "
+            "Wider bounds on the controls may also help."
+        )
+    if problem.constraints or problem.terminal_state:
+        stuck = [last for status, last in failures if status == "Infeasible_Problem_Detected"]
+        if stuck or "Not_Enough_Degrees_Of_Freedom" in statuses:
+            return _infeasible(system, (stuck or [failures[-1][1]])[0])
+    if "Invalid_Number_Detected" in statuses:
+        return SolveError(
+            "The cost or the equations, or their derivatives, are undefined for some control. Look "
+            "for a division by zero, or a root or logarithm at zero; bound the control away from it."
+        )
+    return SolveError(
+        f"No optimum was found (IPOPT: {statuses[-1].replace('_', ' ').lower()}). {_hints(system)}"
+    )
+
+
+def explain_no_convergence(system: System, last: Candidate, errors: Estimate) -> SolveError:
+    """Return the error for a solution that keeps changing as the mesh is refined."""
+    worst = int(np.argmax(errors.parts / np.diff(last.edges) * (errors.parts > 1)))
+    return SolveError(
+        f"The answer does not settle as the mesh is refined, worst near t = {last.edges[worst]:.4g}, "
+        f"so no optimum may exist. {_hints(system)}"
+    )
+
+
+def _unbounded(system: System, control: str) -> SolveError:
+    return SolveError(
+        f"The problem looks unbounded: the objective keeps improving as {control} grows without "
+        f"limit. Give {control} bounds or a cost such as {control}**2, shorten the horizon, and "
+        f"check the signs in the cost and that sense={system.problem.sense!r} is meant."
+    )
+
+
+def _blow_up(system: System) -> str | None:
+    """Return what goes wrong, if the model fails under every constant control tried."""
+    problem, messages = system.problem, []
+    for level in constant_controls(system):
+        try:
+            control = dict(zip(problem.controls, level, strict=True))
+            run_model(problem.model, problem.horizon, control, rtol=1e-6)
+        except SolveError as error:
+            messages.append(str(error))
+        else:
+            return None
+    return messages[0]
+
+
+def _infeasible(system: System, last: Candidate) -> SolveError:
+    problem = system.problem
+    demands = [f"{name} = {value:g} at the end" for name, value in problem.terminal_state.items()]
+    demands += [_constraint(system, index) for index in range(system.form.k)]
+    where = ""
+    if last.impulses is not None and np.any(last.binding):
+        worst = np.argmax(last.impulses.sum(axis=2))
+        where = (
+            f" The conflict is sharpest near t = {node_times(last.edges, RADAU).flat[worst]:.3g}."
+        )
+    return SolveError(
+        f"The problem looks infeasible: no control within the bounds was found that meets "
+        f"{' and '.join(demands)}.{where} Widen the bounds, loosen a demand, or change the horizon."
+    )
+
+
+def _hints(system: System) -> str:
+    problem, hints = system.problem, []
+    for index in np.flatnonzero(~np.isfinite(system.upper - system.lower)):
+        name = problem.controls[index]
+        hints.append(
+            f"{name} enters linearly and lacks a bound, so the problem may be unbounded, or want "
+            f"an instant jump: bound {name}, or add a cost such as {name}**2."
+            if system.linear[index]
+            else f"The problem may be unbounded: try bounds on {name}."
+        )
+    variables = [sympy.Symbol(name) for name in (*problem.controls, *problem.model.states)]
+    corners = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise)
+    if any(part.has(*variables) for expr in problem._expressions for part in expr.atoms(*corners)):
+        hints.append(
+            "abs, min, max and conditions on a state or control have corners that can stall the "
+            "solver: smooth them, as in sqrt(x**2 + 1e-6), or write abs(u) as the sum of two "
+            "non-negative controls."
+        )
+    if problem.constraints or problem.terminal_state:
+        hints.append("The constraints or the end state may be infeasible: try loosening them.")
+    hints.append("A shorter horizon, a guess= or starts=5 may also help.")
+    return " ".join(hints)

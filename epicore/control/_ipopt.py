@@ -1,0 +1,197 @@
+"""IPOPT on a programme made of repeated small blocks; silent, and stoppable with Ctrl-C."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+
+from epicore.model._numeric import Array
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "acceptable_tol": 1e-6,
+    "acceptable_iter": 8,
+    "bound_relax_factor": 1e-9,
+    "nlp_scaling_method": "none",
+    "diverging_iterates_tol": 1e12,
+    "option_file_name": "",
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+}
+_COLD = {"max_iter": 400, "mu_init": 0.01}
+_WARM = {
+    "max_iter": 150,
+    "mu_init": 1e-6,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 1e-6,
+}
+SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+class Block:
+    """An objective term and some constraints in a few variables, differentiated once."""
+
+    def __init__(self, variables: Any, data: Any, objective: Any, constraints: Any) -> None:
+        self.rows, self.data = constraints.numel(), data.numel()
+        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("y", self.rows)
+        lagrangian = weight * objective + casadi.dot(multipliers, constraints)
+        jacobian = casadi.jacobian(constraints, variables)
+        hessian = casadi.triu(casadi.hessian(lagrangian, variables)[0])
+        self.jacobian_at, self.hessian_at = (
+            np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (jacobian, hessian)
+        )
+        results = {
+            "objective": casadi.densify(objective),
+            "constraints": casadi.densify(constraints),
+            "gradient": casadi.densify(casadi.gradient(objective, variables)),
+            "jacobian": casadi.vec(jacobian.nz[:]),
+        }
+        self.functions = {
+            name: casadi.Function(name, [variables, data], [result])
+            for name, result in results.items()
+        }
+        self.functions["hessian"] = casadi.Function(
+            "hessian", [variables, data, weight, multipliers], [casadi.vec(hessian.nz[:])]
+        )
+
+
+def _summed(shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> Any:
+    """Return the sparse matrix with the values at (rows, columns), adding any that coincide."""
+    keys, where = np.unique(columns * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(keys, np.arange(shape[1] + 1) * shape[0])
+    pattern = casadi.Sparsity(*shape, starts.tolist(), (keys % shape[0]).tolist())
+    adding = casadi.Sparsity(len(keys), len(where), list(range(len(where) + 1)), where.tolist())
+    return casadi.MX(pattern, casadi.densify(casadi.mtimes(casadi.DM.ones(adding), values)))
+
+
+class _Watch(casadi.Callback):
+    """Called by IPOPT at each iteration; a true result stops it."""
+
+    def __init__(self) -> None:
+        casadi.Callback.__init__(self)
+        self.report: Callable[[], bool] = lambda: False
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        return [int(self.report())]
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[list[int]]:
+    """Hold Ctrl-C until IPOPT has returned; CasADi would swallow it and print a warning."""
+    caught: list[int] = []
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield caught
+        return
+    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield caught
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if caught:
+        raise KeyboardInterrupt
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    variables: Array
+    multipliers: Array
+
+
+class Programme:
+    """A nonlinear programme. Each block comes with the indices of its variables, one row a copy.
+
+    Assembling the derivatives from the blocks' own keeps the set-up cheap on any mesh.
+    """
+
+    def __init__(self, size: int, blocks: Sequence[tuple[Block, Any]]) -> None:
+        z, weight = casadi.MX.sym("z", size), casadi.MX.sym("weight")
+        data = casadi.MX.sym("data", sum(block.data * len(index) for block, index in blocks))
+        y = casadi.MX.sym("y", sum(block.rows * len(index) for block, index in blocks))
+        values: dict[str, list[Any]] = {name: [] for name in blocks[0][0].functions}
+        places: dict[str, list[Any]] = {"gradient": [], "jacobian": [], "hessian": []}
+        row = used = 0
+        for block, index in blocks:
+            copies = len(index)
+            inputs = [
+                casadi.reshape(z[index.ravel().tolist()], -1, copies),
+                casadi.reshape(data[used : used + block.data * copies, 0], block.data, copies),
+                weight,
+                casadi.reshape(y[row : row + block.rows * copies, 0], block.rows, copies),
+            ]
+            for name, function in block.functions.items():
+                result = function.map(copies)(*inputs[: function.n_in()])
+                values[name].append(casadi.vec(result))
+            rows = row + block.rows * np.arange(copies)[:, None] + block.jacobian_at[0]
+            pairs = np.array([index[:, side].ravel() for side in block.hessian_at])
+            places["gradient"].append([index.ravel(), 0 * index.ravel()])
+            places["jacobian"].append([rows.ravel(), index[:, block.jacobian_at[1]].ravel()])
+            places["hessian"].append(np.sort(pairs, axis=0))
+            row, used = row + block.rows * copies, used + block.data * copies
+        stacked = {name: casadi.vertcat(*parts) for name, parts in values.items()}
+        shapes = {"gradient": (size, 1), "jacobian": (row, size), "hessian": (size, size)}
+        gradient, jacobian, hessian = (
+            _summed(shape, *np.hstack(places[name]), stacked[name])
+            for name, shape in shapes.items()
+        )
+        f, g, gradient = (
+            casadi.sum1(stacked["objective"]),
+            stacked["constraints"],
+            casadi.densify(gradient),
+        )
+        self._watch = _Watch()
+        self._nlp = {"x": z, "p": data, "f": f, "g": g}
+        self._options = {
+            "grad_f": casadi.Function("grad_f", [z, data], [f, gradient]),
+            "jac_g": casadi.Function("jac_g", [z, data], [g, jacobian]),
+            "hess_lag": casadi.Function("hess_lag", [z, data, weight, y], [hessian]),
+            "iteration_callback": self._watch,
+            **dict.fromkeys(
+                ["print_time", "show_eval_warnings", "calc_lam_p", "inputs_check"], False
+            ),
+            "no_nlp_grad": True,
+        }
+        pull = -gradient - casadi.mtimes(jacobian.T, y)
+        self._bound_multipliers = casadi.Function("pull", [z, data, y], [casadi.densify(pull)])
+        self._solvers: dict[bool, Any] = {}
+
+    def solve(
+        self, arrays: dict[str, Array], multipliers: Array | None, report: Callable[[], None]
+    ) -> Result:
+        """Solve from CasADi's x0, p, lbx, ubx, lbg and ubg; with multipliers, start warm."""
+        warm = multipliers is not None
+        if warm not in self._solvers:
+            options = {**self._options, "ipopt": {**_OPTIONS, **(_WARM if warm else _COLD)}}
+            self._solvers[warm] = casadi.nlpsol("collocation", "ipopt", self._nlp, options)
+        solver, inputs = self._solvers[warm], {k: casadi.DM(v) for k, v in arrays.items()}
+        if warm:
+            inputs["lam_g0"] = casadi.DM(multipliers)
+            pull = self._bound_multipliers(inputs["x0"], inputs["p"], inputs["lam_g0"]).full()[:, 0]
+            room = np.where(pull > 0, arrays["ubx"] - arrays["x0"], arrays["x0"] - arrays["lbx"])
+            inputs["lam_x0"] = casadi.DM(np.where(room < 1e-3, np.nan_to_num(pull), 0))
+        with _deferred_interrupt() as caught:
+            self._watch.report = lambda: report() or bool(caught)
+            found = solver(**inputs)
+        status = solver.stats()["return_status"]
+        print(
+            "   ipopt", warm, len(arrays["x0"]), status, solver.stats()["iter_count"]
+        ) if __import__("os").environ.get("DBG") else None
+        return Result(status, found["x"].full()[:, 0], found["lam_g"].full()[:, 0])

@@ -1,0 +1,41 @@
+"""Meshes: split the intervals with too much error, and put edges where the control turns."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from epicore.model._numeric import Array
+
+
+def split(edges: Array, parts: Any) -> Array:
+    """Divide each interval into its number of equal parts."""
+    parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
+    ends = np.concatenate([[0], np.cumsum(parts)])
+    return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, edges))
+
+
+def pin(edges: Array, times: Iterable[float], keep: Iterable[float] = ()) -> Array:
+    """Make each time an edge: move a near edge to it, unless that one is kept, or add one."""
+    times = list(times)
+    mesh, kept = edges.tolist(), {edges[0], edges[-1], *keep, *times}
+    close = 1e-10 * (edges[-1] - edges[0])
+    for time in times:
+        right = min(max(int(np.searchsorted(mesh, time)), 1), len(mesh) - 1)
+        near = right if mesh[right] - time < time - mesh[right - 1] else right - 1
+        distance = abs(mesh[near] - time)
+        if mesh[near] not in kept and distance < 0.4 * (mesh[right] - mesh[right - 1]):
+            mesh[near] = time
+        elif distance > close:
+            mesh.insert(right, time)
+    return np.array(mesh)
+
+
+def nearest(edges: Array, times: Array) -> Any:
+    """Return the index of the edge nearest to each time."""
+    return np.searchsorted((edges[1:] + edges[:-1]) / 2, times)
+
+
+def thinned(edges: Array) -> Array:
+    """Drop every other edge."""
+    return np.append(edges[:-1:2], edges[-1])

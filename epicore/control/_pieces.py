@@ -1,0 +1,127 @@
+"""Piecewise polynomials, the form in which both solvers hold a candidate solution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from epicore.model._numeric import Array
+
+Nodes = tuple[float, ...]
+# Times are taken this far inside an interval, so a condition on time is read on its own side.
+INSIDE = 1e-9
+
+
+def _unit(roots: Array) -> Nodes:
+    return tuple(((np.sort(roots.real) + 1) / 2).tolist())
+
+
+RADAU: Nodes = (*_unit(legendre.legroots(np.array([0, 0, 0, -1, 1])))[:3], 1.0)
+LOBATTO: Nodes = (0.0, *_unit(legendre.Legendre.basis(5).deriv().roots()), 1.0)
+
+
+@cache
+def powers(nodes: Nodes, count: int) -> Array:
+    """Return the matrix that takes ``count`` coefficients to values at the nodes."""
+    return np.vander(np.array(nodes), count, increasing=True)
+
+
+@cache
+def fitting(nodes: Nodes) -> Array:
+    """Return the matrix that takes values at the nodes to coefficients."""
+    return np.asarray(np.linalg.inv(powers(nodes, len(nodes))), dtype=float)
+
+
+@cache
+def slopes(nodes: Nodes, count: int) -> Array:
+    """Return the matrix that takes coefficients to derivatives at the nodes."""
+    return np.column_stack([np.zeros(len(nodes)), powers(nodes, count - 1) * np.arange(1, count)])
+
+
+@cache
+def integrating(nodes: Nodes) -> Array:
+    """Return the matrix that takes values at the nodes to integrals from 0 to each node."""
+    count = len(nodes)
+    return (powers(nodes, count + 1)[:, 1:] / np.arange(1, count + 1)) @ fitting(nodes)
+
+
+def combine(matrix: Array, values: Array) -> Array:
+    """Apply a matrix, or a row of weights, to the first axis."""
+    product = matrix @ values.reshape(len(values), -1)
+    return product.reshape(*matrix.shape[:-1], *values.shape[1:])
+
+
+def node_times(edges: Array, nodes: Nodes) -> Array:
+    """Return the time of each node (first axis) in each interval."""
+    fractions = INSIDE + (1 - 2 * INSIDE) * np.array(nodes)
+    return edges[:-1] + fractions[:, None] * (edges[1:] - edges[:-1])
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Curves with coefficients by (power, interval, curve), each interval scaled to [0, 1]."""
+
+    edges: Array
+    coefficients: Array
+
+    @classmethod
+    def through(cls, edges: Array, nodes: Nodes, values: Array) -> Self:
+        """Interpolate values given by (node, interval, curve); constants stay exact."""
+        coefficients = combine(fitting(nodes), values - values[0])
+        coefficients[0] += values[0]
+        return cls(edges, coefficients)
+
+    @classmethod
+    def sampling(cls, edges: Array, curves: Callable[[Array], Array]) -> Self:
+        """Approximate a function that returns one row a curve."""
+        return cls.through(edges, RADAU, sample(curves, node_times(edges, RADAU)))
+
+    def at_nodes(self, nodes: Nodes) -> Array:
+        """Return values by (node, interval, curve)."""
+        return combine(powers(nodes, len(self.coefficients)), self.coefficients)
+
+    def __call__(self, t: Array) -> Array:
+        """Return one row a curve; at a jump, the value after it."""
+        index = self.edges[1:-1].searchsorted(t, side="right")
+        left = self.edges[index]
+        s = ((t - left) / (self.edges[index + 1] - left))[:, None]
+        coefficients = self.coefficients[:, index]
+        values = coefficients[-1]
+        for coefficient in coefficients[-2::-1]:
+            values = values * s + coefficient
+        return np.asarray(values.T)
+
+
+def sample(curves: Callable[[Array], Array], t: Array) -> Array:
+    """Evaluate curves at an array of times, putting the curves on a last axis."""
+    return curves(t.ravel()).T.reshape(*t.shape, -1)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """States, controls and adjoints on one mesh.
+
+    ``impulses`` holds the constraints' multipliers by (Radau node, interval, constraint), and
+    ``binding`` marks the intervals where they act, in which the adjoints need not be smooth.
+    """
+
+    x: Pieces
+    u: Pieces
+    adjoint: Pieces
+    impulses: Array | None = None
+    binding: Any = False
+
+    @property
+    def edges(self) -> Array:
+        return self.x.edges
+
+    def stretched(self, start: float, end: float) -> Self:
+        """Return the same curves over another horizon."""
+        if (start, end) == (self.edges[0], self.edges[-1]):
+            return self
+        edges = np.interp(self.edges, self.edges[[0, -1]], [start, end])
+        moved = {name: replace(getattr(self, name), edges=edges) for name in ("x", "u", "adjoint")}
+        return replace(self, **moved)

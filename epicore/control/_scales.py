@@ -1,0 +1,59 @@
+"""The typical size of each quantity, so that no tolerance depends on the user's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicore.control._system import Point, System
+from epicore.model._numeric import Array
+
+
+@dataclass(frozen=True)
+class Scales:
+    """``cost`` is |J|, unless J is near zero; ``swing`` is how much a 10% change moves J."""
+
+    x: Array
+    u: Array
+    g: Array
+    cost: float
+    swing: float
+
+    def adjoint(self, values: Array) -> Array:
+        """Return each adjoint's size; one that is zero is sized by what would matter."""
+        return np.maximum(largest(values), 1e-2 * self.cost / self.x)
+
+
+def largest(values: Array) -> Array:
+    """Return the largest magnitude of each component, which is the last axis."""
+    flat = np.abs(values).reshape(np.prod(values.shape[:-1]), values.shape[-1])
+    return np.asarray(flat.T.copy().max(axis=1))
+
+
+def control_scale(system: System, u: Array) -> Array:
+    """Return each control's size: its range if it is linear, or else its largest value."""
+    width, size = system.upper - system.lower, largest(u)
+    bounded = np.isfinite(width) & (width > 0)
+    size = np.where(bounded & (system.linear | (size < 1e-6 * width)), width, size)
+    return np.where(size > 1e-12, size, 1.0)
+
+
+def measure(system: System, t: Array, x: Array, u: Array, point: Point, weights: Array) -> Scales:
+    """Size up a trajectory given by (node, interval, component), with its quadrature weights."""
+    x_scale = np.fmax(largest(x), np.abs(system.target))
+    x_scale = np.where(x_scale > 1e-12 * x_scale.max(), x_scale, x_scale.max() or 1.0)
+    u_scale = control_scale(system, u)
+    middle = len(t) // 2
+    moved = system.at(t[middle], x[middle] + 0.1 * x_scale, u[middle] + 0.1 * u_scale)
+    terminal, gradient = system.terminal(x[-1, -1])
+    swing = np.nansum(np.abs(moved.running - point.running[middle]) * weights.sum(axis=0))
+    swing += 0.1 * np.abs(gradient) @ x_scale
+    swing = swing if np.isfinite(swing) else 0.0
+    parts = weights * point.running
+    # Where gains and losses nearly cancel, accuracy is judged against a hundredth of them.
+    cost = max(abs(parts.sum() + terminal), 1e-2 * (np.abs(parts).sum() + abs(terminal)))
+    cost = max(cost, 1e-4 * swing) or 1.0
+    g_scale = np.empty(0)
+    if system.form.k:
+        reach = np.nan_to_num(10 * largest(moved.g - point.g[middle]), posinf=0)
+        g_scale = np.where(reach > 0, reach, largest(point.g))
+    return Scales(x_scale, u_scale, np.where(g_scale > 0, g_scale, 1.0), cost, swing)

@@ -1,0 +1,154 @@
+"""The result of `solve`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epicore._show import Math, Shown, Table, number
+from epicore.control._arcs import Arc, arcs_of
+from epicore.control._check import Check, Examination, Formulas
+from epicore.control._estimate import Estimate
+from epicore.control._mesh import split
+from epicore.control._pieces import Candidate, Pieces
+from epicore.control._pontryagin import pontryagin
+from epicore.control._sweep import Pass
+from epicore.control._system import System
+from epicore.model import Run
+from epicore.model._inputs import Named, known_name
+from epicore.model._numeric import Array
+
+_PLOT_POINTS = 400
+_METHODS = {"sweep": "the forward-backward sweep", "collocation": "direct collocation"}
+_KINDS = {
+    "lower": "at its lower bound",
+    "upper": "at its upper bound",
+    "boundary": "along a constraint",
+}
+_MOST_ARCS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class _Clipped:
+    pieces: Pieces
+    lower: Array
+    upper: Array
+
+    def __call__(self, t: Array) -> Array:
+        return np.minimum(np.maximum(self.pieces(t), self.lower[:, None]), self.upper[:, None])
+
+
+class Solution(Run):
+    """An optimal control with its states and adjoints; it has all that a `Run` has.
+
+    Attributes
+    ----------
+    problem
+        The problem that was solved.
+    cost
+        The optimal :math:`J`.
+    method
+        ``"sweep"`` or ``"collocation"``, whichever found it.
+    history
+        The sweep's passes, each with ``t``, ``control``, ``cost`` and ``change``.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        candidate: Candidate,
+        errors: Estimate,
+        kinds: Any,
+        method: str,
+        history: Sequence[Pass] = (),
+    ) -> None:
+        self.problem, self.method, self.history = system.problem, method, tuple(history)
+        self.cost = self.problem._sign * errors.cost
+        self._candidate, self._kinds, self._scales = candidate, kinds, errors.scales
+        self._tolerance, self._usual_size = system.tolerance, len(candidate.edges)
+        self._rivals: tuple[Solution, ...] = ()
+        self._notes: list[str] = []
+        adjoint = candidate.adjoint
+        self._adjoints = replace(adjoint, coefficients=self.problem._sign * adjoint.coefficients)
+        edges, u = candidate.edges, candidate.u.coefficients
+        jumps = (np.abs(u[:, :-1].sum(axis=0) - u[0, 1:]) > 1e-3 * errors.scales.u).any(axis=1)
+        breaks = edges[1:-1][jumps | (kinds[1:] != kinds[:-1]).any(axis=1)]
+        t = split(edges, np.maximum(np.ceil(np.diff(edges) * _PLOT_POINTS / system.span), 2))
+        if jumps.any():
+            # A point just before each jump makes it vertical in a plot.
+            t = np.union1d(t, (edges[1:] - 1e-6 * np.diff(edges))[:-1][jumps])
+        controls = _Clipped(candidate.u, system.lower, system.upper)
+        super().__init__(self.problem.model, t, candidate.x, controls, breaks)
+
+    @property
+    def _constants(self) -> Mapping[str, float]:
+        return self.problem.constants
+
+    def adjoint(self, state: str, t: ArrayLike | None = None) -> Any:
+        """Return a state's adjoint on ``self.t``, or at the times given."""
+        index = self.model.states.index(known_name(state, self.model.states, "adjoint"))
+        times = self.t if t is None else self._within(t)
+        return self._adjoints(times.ravel())[index].reshape(times.shape)[()]
+
+    def switching(self, control: str, t: ArrayLike | None = None) -> Any:
+        r"""Return :math:`\partial H/\partial u` on ``self.t``, or at the times given."""
+        index = self.problem.controls.index(known_name(control, self.problem.controls, "switching"))
+        times = self.t if t is None else self._within(t)
+        curves = (f(times.ravel()).T for f in (self._states, self._controls, self._adjoints))
+        slopes = Formulas(self.problem)("slopes", times.ravel(), *curves)
+        return slopes[:, index].reshape(times.shape)[()]
+
+    @cached_property
+    def arcs(self) -> Mapping[str, tuple[Arc, ...]]:
+        """Each control's arcs in order, as ``(kind, start, end)``.
+
+        The kinds are "lower", "upper", "singular", "boundary" (along a constraint) and "interior".
+        """
+        edges, controls = self._candidate.edges, enumerate(self.problem.controls)
+        return Named((name, arcs_of(edges, self._kinds[:, j])) for j, name in controls)
+
+    @property
+    def switch_times(self) -> Mapping[str, list[float]]:
+        """The times at which each control passes from one arc to the next."""
+        return Named((name, [arc.start for arc in arcs[1:]]) for name, arcs in self.arcs.items())
+
+    @property
+    def optima(self) -> tuple["Solution", ...]:
+        """The distinct local optima that ``starts=n`` found, this one (the best) first."""
+        return (self, *self._rivals)
+
+    @cached_property
+    def check(self) -> Check:
+        """The necessary conditions, measured without the solver; see ``check.passed``."""
+        edges = self._candidate.edges
+        examination = Examination(self.problem, self, self._adjoints, edges, self._scales)
+        return examination.check(self.cost, self._tolerance)
+
+    def _columns(self, times: ArrayLike | None) -> dict[str, Array]:
+        columns = super()._columns(times)
+        names = map(str, pontryagin(self.problem).adjoint_symbols.values())
+        return {**columns, **dict(zip(names, self._adjoints(columns["t"]), strict=True))}
+
+    def _parts(self) -> Sequence[str | Shown]:
+        rows = []
+        for index, (name, arcs) in enumerate(self.arcs.items()):
+            symbol = Math(self.problem.notation[name], name)
+            # Only the switch times of a linear control are refined.
+            digits = 4 if pontryagin(self.problem).linear.count(name) else 2
+            if len(arcs) > _MOST_ARCS_SHOWN:
+                rows.append([symbol, "in many arcs; see .arcs", *map(number, self.problem.horizon)])
+                continue
+            for kind, start, end in arcs:
+                times = (
+                    number(t, 6 if t in self.problem.horizon else digits) for t in (start, end)
+                )
+                rows.append([symbol, _KINDS.get(kind, kind), *times])
+        verdict = "passed" if self.check.passed else "FAILED"
+        summary = (
+            f"J = {number(self.cost)}, by {_METHODS[self.method]}. "
+            f"The optimality check {verdict} (see .check)."
+        )
+        return [summary, Table(["control", "arc", "from", "to"], rows), *self._notes]

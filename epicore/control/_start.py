@@ -1,0 +1,173 @@
+"""Where collocation starts: a simulation, its scales, and what it shows about signs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epicore._errors import ModelError, SolveError
+from epicore.control._mesh import pin
+from epicore.control._pieces import LOBATTO, Candidate, Pieces, integrating, node_times
+from epicore.control._scales import Scales, largest, measure
+from epicore.control._system import System
+from epicore.model import Run
+from epicore.model._numeric import Array
+from epicore.model._simulate import run_model
+
+_INTERVALS, _INTERVALS_IF_LINEAR = 24, 48
+_ROUGH = 1e-5
+_RUNAWAY = 1e6
+
+
+@dataclass(frozen=True)
+class Start:
+    """A guess, its scales, and the states that provably or seemingly cannot turn negative."""
+
+    guess: Candidate
+    scales: Scales
+    guarded: Any
+
+
+def constant_controls(system: System) -> list[Array]:
+    """Return a few constant controls; the first is strictly inside its bounds."""
+    held = system.clip(np.array(list(system.problem.model.controls.values())))
+    reach = np.where(held != 0, np.abs(held), 1.0)
+    low = np.where(np.isfinite(system.lower), system.lower, held - reach)
+    high = np.where(np.isfinite(system.upper), system.upper, held + reach)
+    controls = [
+        held + 0.02 * ((low + high) / 2 - held),
+        (low + high) / 2,
+        low + 0.9 * (high - low),
+        low,
+    ]
+    return [np.array(values) for values in dict.fromkeys(map(tuple, controls))]
+
+
+def random_control(system: System, generator: np.random.Generator) -> Pieces:
+    """Return a control that wanders across its bounds through a few random corners."""
+    levels = np.array(constant_controls(system))
+    low, high = levels.min(axis=0), levels.max(axis=0)
+    edges = np.linspace(system.start, system.end, generator.integers(2, 14))
+    corners = generator.uniform(low, low + (high - low) / 0.9, (len(edges), system.form.m))
+    return Pieces.through(edges, (0.0, 1.0), system.clip(np.array([corners[:-1], corners[1:]])))
+
+
+def starts(system: System, control: Pieces | None) -> Iterator[Start]:
+    """Yield starting points, the most promising first."""
+    levels = constant_controls(system)
+    count = _INTERVALS_IF_LINEAR if system.linear.any() else _INTERVALS
+    flat = _flat(system, levels[0], 2 * count)
+    runs = [_simulated(system, _steady(system, level), count) for level in levels]
+    trials = sorted(filter(None, runs), key=lambda trial: _merit(system, trial))
+    own = control and _simulated(system, control, max(count, len(control.edges)))
+    trials = [own, *trials] if own else trials
+    if trials:
+        yield _start(system, trials[0], trials, guard=True)
+    yield _start(system, flat, [*trials, flat], guard=False)
+    if len(trials) > 1:
+        yield _start(system, trials[1], trials, guard=False)
+
+
+def _steady(system: System, values: Array) -> Pieces:
+    return Pieces(np.array([system.start, system.end]), values[None, None])
+
+
+def _simulated(system: System, control: Pieces, count: int) -> Candidate | None:
+    model = system.problem.model
+    steering = Run(model, control.edges.copy(), control, control, np.empty(0))
+    with suppress(SolveError, ModelError):
+        run = run_model(model, system.problem.horizon, steering, rtol=_ROUGH)
+        # The run's times crowd where the states move fast, and so do their quantiles.
+        edges = np.quantile(run.t, np.linspace(0, 1, count + 1))
+        edges = pin(edges, system.breaks)
+        x = Pieces.sampling(edges, run._states)
+        usual = np.nanmax(
+            np.abs([*system.initial, *system.target, 1.0, *x.coefficients[:, 0].ravel()])
+        )
+        if np.abs(x.coefficients[0]).max() < _RUNAWAY * usual:
+            return Candidate(
+                x, Pieces.sampling(edges, control), replace(x, coefficients=0 * x.coefficients)
+            )
+    return None
+
+
+def _flat(system: System, control: Array, count: int) -> Candidate:
+    """Return states that go straight to their targets, or stay where they are."""
+    edges = pin(np.linspace(system.start, system.end, count + 1), system.breaks)
+    slope = np.nan_to_num(system.target - system.initial)[:, None] / system.span
+    x = Pieces.sampling(edges, lambda t: system.initial[:, None] + slope * (t - system.start))
+    u = Pieces.sampling(edges, _steady(system, control))
+    return Candidate(x, u, replace(x, coefficients=0 * x.coefficients))
+
+
+def _sampled(system: System, trial: Candidate) -> tuple[Array, Array, Array, Array]:
+    weights = integrating(LOBATTO)[-1][:, None] * np.diff(trial.edges)
+    u = system.clip(trial.u.at_nodes(LOBATTO))
+    return node_times(trial.edges, LOBATTO), trial.x.at_nodes(LOBATTO), u, weights
+
+
+def _merit(system: System, trial: Candidate) -> tuple[bool, float, float]:
+    """Rank trials: defined before undefined, then by what they violate, then by cost."""
+    t, x, u, weights = _sampled(system, trial)
+    point = system.at(t, x, u)
+    cost = (weights * point.running).sum() + system.terminal(x[-1, -1])[0]
+    missed = (
+        np.nansum(np.abs(x[-1, -1] - system.target)) + np.fmax(point.g, 0).max(axis=(0, 1)).sum()
+    )
+    return not np.isfinite(cost + point.h_u.sum()), missed, cost
+
+
+def _start(system: System, guess: Candidate, trials: list[Candidate], guard: bool) -> Start:
+    t, x, u, weights = _sampled(system, guess)
+    scales = measure(system, t, x, u, system.at(t, x, u), weights)
+    # A state or control that this guess leaves idle takes its size from the other trials.
+    sizes = np.array([largest(trial.x.at_nodes(LOBATTO)) for trial in trials])
+    usual = np.median(np.where(sizes > 0, sizes, scales.x), axis=0)
+    x_scale = np.where(
+        largest(x) > 0, np.maximum(scales.x, np.minimum(usual, 100 * scales.x)), usual
+    )
+    u_scale = np.maximum(scales.u, largest(np.array(constant_controls(system))))
+    swing = max(scales.swing, 100 * min(_swing(system, trial) for trial in trials))
+    scales = replace(scales, x=np.fmax(x_scale, np.abs(system.target)), u=u_scale, swing=swing)
+    return Start(guess, scales, _stay_non_negative(system, trials) & guard)
+
+
+def _swing(system: System, trial: Candidate) -> float:
+    t, x, u, weights = _sampled(system, trial)
+    return measure(system, t, x, u, system.at(t, x, u), weights).swing
+
+
+def _probes(system: System, trials: list[Candidate]) -> tuple[Array, Array, Array]:
+    """Return times and states from the trials, each paired with each constant control."""
+    t = np.concatenate([trial.edges[:-1] for trial in trials])
+    x = np.concatenate([trial.x.coefficients[0] for trial in trials])
+    levels = np.array(constant_controls(system))
+    return np.tile(t, (len(levels), 1)), np.tile(x, (len(levels), 1, 1)), levels[:, None]
+
+
+def _stay_non_negative(system: System, trials: list[Candidate]) -> Any:
+    """Mark the states whose rate is never negative where they are zero."""
+    t, x, u = _probes(system, trials)
+    x = np.where(x > -1e-3 * largest(x), np.maximum(x, 0), x)
+    marks = (system.initial >= 0) & ~(system.target < 0)
+    for i in np.flatnonzero(marks):
+        emptied = x.copy()
+        emptied[..., i] = 0
+        marks[i] = not (system.at(t, emptied, u).f[..., i] < 0).any()
+    return marks
+
+
+def only_tighten(system: System, guess: Candidate) -> Any:
+    """Mark the constraints that never ease with time, as a budget does not.
+
+    Such a constraint holds throughout if it holds at the end. Imposing it everywhere would repeat
+    one condition many times, and leave its multiplier undetermined.
+    """
+    if not system.form.k:
+        return np.zeros(0, dtype=bool)
+    t, x, u = _probes(system, [guess])
+    step, here = 1e-6 * system.span, system.at(t, x, u)
+    later = system.at(t + step, x + step * here.f, u)
+    return ~system.form.mixed & (later.g >= here.g).all(axis=(0, 1))

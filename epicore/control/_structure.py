@@ -1,0 +1,117 @@
+"""From a rough solution to a plan: a mesh cut into phases, each with a known kind of control."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epicore.control._arcs import Kind, runs
+from epicore.control._mesh import nearest, pin, split
+from epicore.control._pieces import Candidate
+from epicore.control._system import System
+from epicore.model._numeric import Array
+
+_BANG = (Kind.LOWER, Kind.UPPER)
+_VANISHED = 2e-6
+_GUARD_WIDTH = 5e-4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A mesh, and each control's kind by interval.
+
+    ``knots`` are the indices of the edges that bound phases. IPOPT moves those marked
+    ``movable``, and the intervals of a phase stretch with it.
+    """
+
+    edges: Array
+    kinds: Any
+    knots: Any
+    movable: Any
+
+
+def fixed_plan(system: System, edges: Array) -> Plan:
+    """Return the plan that assumes nothing: one phase, and steps for each linear control."""
+    kinds = np.tile(np.where(system.linear, Kind.STEPS, Kind.INTERIOR), (len(edges) - 1, 1))
+    return Plan(edges, kinds, np.array([0, len(edges) - 1]), np.zeros(2, dtype=bool))
+
+
+def _read_steps(edges: Array, kinds: Any, height: Array) -> list[tuple[Kind, float]]:
+    """Read (kind, start) for each arc from steps; ``height`` is 0 and 1 at the two bounds."""
+    kinds = kinds.copy()
+    # Steps ring near a junction, which leaves single intervals of the wrong kind in a free arc.
+    for i in range(1, len(kinds) - 1):
+        if kinds[i - 1] == kinds[i + 1] and kinds[i - 1] not in _BANG:
+            kinds[i] = kinds[i - 1]
+    found, arcs = runs(kinds), []
+    for index, (kind, a, b) in enumerate(found):
+        before = found[index - 1][0] if index else None
+        after = found[index + 1][0] if index + 1 < len(found) else None
+        if kind in _BANG or b - a > 2 or not np.isfinite(height[a]) or before is after is None:
+            arcs.append((kind, edges[a]))
+        elif before in (*_BANG, None) and after in (*_BANG, None):
+            # A step or two between the bounds stand for a switch, or a pulse, of the same area.
+            high, width = height[a:b] @ np.diff(edges[a : b + 1]), edges[b] - edges[a]
+            time_at = {Kind.UPPER: high, Kind.LOWER: width - high}
+            first = before if before is not None else Kind(1 - int(after or 0))
+            other = Kind(1 - first)
+            lead = time_at[first] / (2 if after == first else 1)
+            arcs += [(first, edges[a]), (other, edges[a] + lead)]
+            if after == first:
+                arcs.append((first, edges[a] + lead + time_at[other]))
+    return arcs
+
+
+def _tidy(arcs: list[tuple[Kind, float]], start: float, end: float) -> list[tuple[Kind, float]]:
+    """Drop arcs that have shrunk to nothing, and join neighbours of one kind."""
+    kept: list[tuple[Kind, float]] = []
+    for (kind, begins), ends in zip(arcs, [*(time for _, time in arcs[1:]), end], strict=True):
+        if ends - begins > _VANISHED * (end - start) and not (kept and kept[-1][0] == kind):
+            kept.append((kind, begins if kept else start))
+    return kept or [(Kind.SINGULAR, start)]
+
+
+def phased_plan(
+    system: System, candidate: Candidate, kinds: Any, edges: Array, stepped: bool
+) -> Plan:
+    """Return a plan on about ``edges`` whose knots are the junctions of the candidate's arcs."""
+    old, arcs = candidate.edges, {}
+    heights = (candidate.u.coefficients[0] - system.lower) / (system.upper - system.lower)
+    heights = np.where(np.isfinite(system.upper - system.lower), heights, np.nan)
+    for j in np.flatnonzero(system.linear):
+        if stepped:
+            found = _read_steps(old, kinds[:, j], heights[:, j])
+        else:
+            found = [(kind, old[a]) for kind, a, _ in runs(kinds[:, j])]
+        arcs[j] = _tidy(found, system.start, system.end)
+    fixed = np.array([system.start, *system.breaks, system.end])
+    times, apart = fixed.tolist(), _VANISHED * system.span
+    for time in sorted(time for found in arcs.values() for _, time in found[1:]):
+        if np.abs(np.array(times) - time).min() > apart:
+            times.append(time)
+    knots = np.sort(times)
+    middles = (knots[1:] + knots[:-1]) / 2
+    phases = np.full((len(middles), system.form.m), Kind.INTERIOR)
+    for j, found in arcs.items():
+        index = np.searchsorted([time for _, time in found], middles) - 1
+        phases[:, j] = np.array([kind for kind, _ in found])[index]
+    edges = _phase_mesh(system, edges, knots, phases)
+    at = nearest(edges, knots)
+    return Plan(edges, np.repeat(phases, np.diff(at), axis=0), at, ~np.isin(knots, fixed))
+
+
+def _phase_mesh(system: System, edges: Array, knots: Array, phases: Any) -> Array:
+    crowded = np.abs(edges - knots[nearest(knots, edges)]) < 2 * _VANISHED * system.span
+    edges = pin(np.union1d(edges[~crowded], knots[[0, -1]]), knots)
+    counts = np.diff(nearest(edges, knots))
+    free = np.isin(phases, [Kind.SINGULAR, Kind.BOUNDARY]).any(axis=1)
+    edges = split(edges, np.repeat(np.ceil(np.where(free, 4, 2) / counts), counts))
+    # Constraints hold at the nodes only. A narrow interval beside a boundary arc stops its
+    # junction from gaining by a violation that falls between them.
+    on_boundary, guards = (phases == Kind.BOUNDARY).any(axis=1), []
+    width = _GUARD_WIDTH * system.span
+    for index, at in enumerate(nearest(edges, knots)[1:-1]):
+        side = int(on_boundary[index]) - int(on_boundary[index + 1])
+        if side and abs(edges[at + side] - edges[at]) > 3 * width:
+            guards.append(edges[at] + side * width)
+    return np.union1d(edges, guards)

@@ -1,0 +1,119 @@
+"""A problem in the solvers' terms: CasADi expressions for its form, arrays for its values."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from epicore.control._casadi import Rows, column, convert
+from epicore.control._problem import ControlProblem
+from epicore.model._numeric import Array
+
+
+class Form:
+    """What does not depend on the values, so every ``with_values`` copy shares it.
+
+    The cost is always minimised here: a maximising problem has its sign turned.
+    """
+
+    def __init__(self, problem: ControlProblem) -> None:
+        model = problem.model
+        groups = (["t"], model.states, problem.controls, list(problem.constants))
+        self.t, self.x, self.u, self.p = vectors = [casadi.SX.sym("v", len(g)) for g in groups]
+        symbols = {
+            name: vector[index]
+            for group, vector in zip(groups, vectors, strict=True)
+            for index, name in enumerate(group)
+        }
+        self.n, self.m, self.k = len(model.states), len(problem.controls), len(problem.constraints)
+        self.adjoint = casadi.SX.sym("adjoint", self.n)
+        self.f = convert(model.equations.values(), symbols)
+        self.running = problem._sign * convert([problem.running_cost], symbols)
+        self.terminal = problem._sign * convert([problem.terminal_cost], symbols)
+        self.g = convert(problem.constraints, symbols)
+        hamiltonian = self.running + casadi.dot(self.adjoint, self.f)
+        self.h_x = casadi.gradient(hamiltonian, self.x)
+        self.h_u = casadi.gradient(hamiltonian, self.u)
+        self.h_uu = column(*(casadi.gradient(self.h_u[j], self.u[j]) for j in range(self.m)))
+        self.linear = self._free_of_own_control(self.h_u)
+        self.quadratic = bool(self._free_of_own_control(self.h_uu).all())
+        self.mixed = np.array([casadi.depends_on(self.g[i], self.u) for i in range(self.k)], bool)
+
+    def _free_of_own_control(self, entries: Any) -> Array:
+        return np.array([not casadi.depends_on(entries[j], self.u[j]) for j in range(self.m)])
+
+    def function(self, *results: Any) -> Any:
+        """Return a CasADi function of (t, x, u, adjoint, p), for use inside larger expressions."""
+        inputs = [self.t, self.x, self.u, self.adjoint, self.p]
+        return casadi.Function("part", inputs, [casadi.densify(result) for result in results])
+
+    @cached_property
+    def pointwise(self) -> Rows:
+        g_u = casadi.jacobian(self.g, self.u).T
+        results = column(
+            self.f, self.h_x, self.running, self.h_u, self.h_uu, self.g, casadi.densify(g_u)
+        )
+        return Rows(column(self.t, self.x, self.u, self.adjoint, self.p), results)
+
+    @cached_property
+    def at_end(self) -> Rows:
+        results = column(self.terminal, casadi.gradient(self.terminal, self.x))
+        return Rows(column(self.t, self.x, self.p), results)
+
+
+class Point(NamedTuple):
+    """The problem's functions at an array of points; the last axis runs over components."""
+
+    f: Array
+    h_x: Array
+    running: Array
+    h_u: Array
+    h_uu: Array
+    g: Array
+    g_u: Array
+
+
+class System:
+    """One problem, with its values and the tolerance asked for."""
+
+    def __init__(self, problem: ControlProblem, tolerance: float) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.form = problem.cached("form", lambda: Form(problem))
+        self.p = np.array(list(problem.constants.values()))
+        self.initial = np.array(list(problem.model.initial.values()))
+        self.lower, self.upper = np.array(list(problem.bounds.values())).T
+        self.target = np.array(
+            [problem.terminal_state.get(x, np.nan) for x in problem.model.states]
+        )
+        self.start, self.end = problem.horizon
+        self.span = self.end - self.start
+        self.breaks = problem._breaks()
+        self.linear = self.form.linear & (self.lower < self.upper)
+
+    def clip(self, u: Array) -> Array:
+        """Bring controls within their bounds."""
+        return np.minimum(np.maximum(u, self.lower), self.upper)
+
+    def at(self, t: Array, x: Array, u: Array, adjoint: Array | float = 0.0) -> Point:
+        """Evaluate the problem's functions."""
+        n, m, k, evaluate = self.form.n, self.form.m, self.form.k, self.form.pointwise
+        rows = np.empty((*t.shape, evaluate.width))
+        rows[..., 0], rows[..., 1 : 1 + n], rows[..., 1 + n : 1 + n + m] = t, x, u
+        rows[..., 1 + n + m : 1 + 2 * n + m], rows[..., 1 + 2 * n + m :] = adjoint, self.p
+        values = evaluate(rows)
+        a, b = 2 * n + 1, 2 * n + 1 + 2 * m
+        return Point(
+            values[..., :n],
+            values[..., n : 2 * n],
+            values[..., 2 * n],
+            values[..., a : a + m],
+            values[..., a + m : b],
+            values[..., b : b + k],
+            values[..., b + k :].reshape(*t.shape, k, m),
+        )
+
+    def terminal(self, x: Array) -> tuple[float, Array]:
+        """Return the terminal cost and its gradient."""
+        values = self.form.at_end(np.concatenate([[self.end], x, self.p]))
+        return float(values[0]), values[1:]

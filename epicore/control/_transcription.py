@@ -1,0 +1,227 @@
+"""Radau collocation: a problem and a plan as a nonlinear programme, and its answer as curves.
+
+States are quartics that satisfy the equations at four nodes an interval. Controls are polynomials
+in Bernstein form, so bounds on the coefficients hold between the nodes too. On a singular arc they
+are quadratics: a cubic could oscillate unseen by the quadrature, which is what chattering is.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import comb
+from typing import Any
+
+import casadi
+import numpy as np
+
+from epicore.control._arcs import Kind
+from epicore.control._casadi import column
+from epicore.control._ipopt import Block, Programme, Result
+from epicore.control._pieces import (
+    INSIDE,
+    RADAU,
+    Candidate,
+    Pieces,
+    combine,
+    fitting,
+    integrating,
+    node_times,
+    sample,
+    slopes,
+)
+from epicore.control._scales import Scales
+from epicore.control._structure import Plan
+from epicore.control._system import Form, System
+from epicore.model._numeric import Array
+
+_STATE_NODES = (0.0, *RADAU)
+_WEIGHTS = integrating(RADAU)[-1]
+_DEGREE = np.array([{Kind.SINGULAR: 2, Kind.BOUNDARY: 3, Kind.INTERIOR: 3}.get(k, 0) for k in Kind])
+# By degree: from coefficients (unused ones last) to values at the nodes, and back.
+_BERNSTEIN = np.array(
+    [
+        [[comb(d, i) * s**i * (1 - s) ** max(d - i, 0) for i in range(4)] for s in RADAU]
+        for d in range(4)
+    ]
+)
+_FIT = np.linalg.pinv(_BERNSTEIN)
+# The quartic that is 0 at 0, 1 at 1 and orthogonal to quadratics; it closes the adjoint's jumps.
+_LIFT = np.array([0.0, -4.0, 30.0, -60.0, 35.0])
+# IPOPT's tolerances are absolute, and each node carries only a small part of the cost.
+_COST_SIZE = 100.0
+
+
+def _blocks(form: Form) -> tuple[Block, Block, Block]:
+    """Return the blocks for an interval, the terminal cost and a phase's length."""
+    symbol, n, m = casadi.SX.sym, form.n, form.m
+    knots, share, basis = symbol("knots", 2), symbol("share", 2), symbol("basis", 16, m)
+    states, coefficients = symbol("states", n, 5), symbol("coefficients", 4, m)
+    start, span, weight = symbol("start"), symbol("span"), symbol("weight")
+    x_scale, u_scale, g_scale = symbol("x", n), symbol("u", m), symbol("g", form.k)
+    shared = column(start, span, weight, x_scale, u_scale, g_scale, form.p)
+    length = span * (knots[1] - knots[0])
+    left, h = start + span * knots[0] + length * share[0], length * share[1]
+    controls = casadi.horzcat(
+        *(casadi.mtimes(casadi.reshape(basis[:, j], 4, 4).T, coefficients[:, j]) for j in range(m))
+    )
+    velocity = casadi.mtimes(states, casadi.DM((slopes(RADAU, 5) @ fitting(_STATE_NODES)).T))
+    point, cost, rows = form.function(form.f, form.running, form.g), 0, []
+    for i, node in enumerate(RADAU):
+        x, u = x_scale * states[:, i + 1], u_scale * controls[i, :].T
+        f, running, g = point(left + h * min(node, 1 - INSIDE), x, u, 0, form.p)
+        cost += h * _WEIGHTS[i] * running
+        rows += [h * f / x_scale - velocity[:, i], g / g_scale]
+    terminal = form.function(form.terminal)(start + span, x_scale * states[:, 4], 0, 0, form.p)
+    variables, nothing = column(knots, states, coefficients), casadi.SX(0, 1)
+    return (
+        Block(variables, column(share, basis, shared), weight * cost, column(*rows)),
+        Block(states[:, 4], shared, weight * terminal, nothing),
+        Block(knots, nothing, casadi.SX(0), knots[1] - knots[0]),
+    )
+
+
+def _programmes(form: Form) -> Callable[[tuple[int, ...]], Programme]:
+    """Return a function from each phase's number of intervals to the programme.
+
+    The variables are the knots, the states node by node, then the controls' coefficients.
+    """
+    interval, terminal, phase = _blocks(form)
+    n, m = form.n, form.m
+
+    @lru_cache(maxsize=6)
+    def programme(counts: tuple[int, ...]) -> Programme:
+        total, first_state = sum(counts), len(counts) + 1
+        first_control, steps = first_state + n * (4 * total + 1), np.arange(total)[:, None]
+        knots = np.arange(len(counts))[:, None] + np.arange(2)
+        states = first_state + 4 * n * steps + np.arange(5 * n)
+        controls = first_control + 4 * m * steps + np.arange(4 * m)
+        index = np.hstack([np.repeat(knots, counts, axis=0), states, controls])
+        blocks = [(interval, index), (terminal, states[-1:, -n:]), (phase, knots)]
+        return Programme(first_control + 4 * m * total, blocks)
+
+    return programme
+
+
+class Transcription:
+    """One programme, with the scaling that brings its variables and cost near 1."""
+
+    def __init__(self, system: System, plan: Plan, scales: Scales) -> None:
+        self.system, self.plan, self.scales = system, plan, scales
+        self._counts, self._degrees = np.diff(plan.knots), _DEGREE[plan.kinds]
+        self._weight = _COST_SIZE / max(scales.cost, 1e-2 * scales.swing)
+        knots = plan.edges[plan.knots]
+        self._knots = (knots - system.start) / system.span
+        self._shares = np.array([plan.edges[:-1] - self._each(knots[:-1]), np.diff(plan.edges)])
+        self._shares /= self._each(np.diff(knots))
+
+    def _each(self, by_phase: Array) -> Array:
+        return np.repeat(by_phase, self._counts)
+
+    def solve(
+        self,
+        guess: Candidate,
+        warm: bool,
+        guarded: Any,
+        at_end_only: Any,
+        report: Callable[[], None],
+    ) -> tuple[str, Candidate]:
+        """Return IPOPT's status and last iterate.
+
+        ``guarded`` marks states kept non-negative, and ``at_end_only`` constraints that can only
+        tighten with time.
+        """
+        system, scales, form = self.system, self.scales, self.system.form
+        total = len(self._degrees)
+        shared = np.concatenate(
+            [[system.start, system.span, self._weight], scales.x, scales.u, scales.g, system.p]
+        )
+        data = [
+            self._shares.T,
+            _BERNSTEIN[self._degrees].reshape(total, -1),
+            np.tile(shared, (total, 1)),
+        ]
+        row_lower, row_upper = np.zeros((2, 4 * total, form.n + form.k))
+        row_lower[:, form.n :] = -np.inf
+        row_upper[:-1, form.n :] = np.where(at_end_only, np.inf, 0)
+        lower, upper = self._bounds(guarded)
+        lengths = np.ones(len(self._counts))
+        arrays = {
+            "x0": np.clip(self._variables(guess), lower, upper),
+            "p": np.append(np.hstack(data), shared),
+            "lbx": lower,
+            "ubx": upper,
+            "lbg": np.append(row_lower, 1e-7 * lengths),
+            "ubg": np.append(row_upper, np.inf * lengths),
+        }
+        multipliers = np.append(self._multipliers(guess), 0 * lengths) if warm else None
+        programmes = system.problem.cached("programmes", lambda: _programmes(form))
+        result = programmes(tuple(self._counts.tolist())).solve(arrays, multipliers, report)
+        return result.status, self._candidate(result)
+
+    def _bounds(self, guarded: Any) -> tuple[Array, Array]:
+        system, plan, scales = self.system, self.plan, self.scales
+        held = np.where(plan.kinds == Kind.LOWER, system.lower, np.nan)
+        held = np.where(plan.kinds == Kind.UPPER, system.upper, held)
+        unused = np.arange(4) > self._degrees[..., None]
+        sides = []
+        for knot, state, control in (
+            (0, np.where(guarded, 0, -np.inf), system.lower),
+            (1, np.inf, system.upper),
+        ):
+            states = np.full((4 * len(held) + 1, system.form.n), state)
+            states[0] = system.initial
+            states[-1] = np.where(np.isnan(system.target), state, system.target)
+            controls = np.where(np.isnan(held), control, held) / scales.u
+            parts = [
+                np.where(plan.movable, knot, self._knots),
+                states / scales.x,
+                np.where(unused, 0, controls[..., None]),
+            ]
+            sides.append(np.concatenate([part.ravel() for part in parts]))
+        return sides[0], sides[1]
+
+    def _variables(self, guess: Candidate) -> Array:
+        t = node_times(self.plan.edges, RADAU).T
+        states = np.vstack([self.system.initial, guess.x(t.ravel()).T]) / self.scales.x
+        values = self.system.clip(sample(guess.u, t)) / self.scales.u
+        controls = np.einsum("kjci,kij->kjc", _FIT[self._degrees], values)
+        return np.concatenate([self._knots, states.ravel(), controls.ravel()])
+
+    def _multipliers(self, guess: Candidate) -> Array:
+        t, scales = node_times(self.plan.edges, RADAU).T, self.scales
+        defects = sample(guess.adjoint, t) * _WEIGHTS[:, None] * scales.x
+        impulses = np.zeros((t.size, self.system.form.k))
+        if guess.impulses is not None:
+            # Each old impulse goes to the nearest new node.
+            old, new = node_times(guess.edges, RADAU).ravel(), t.ravel()
+            nodes = np.searchsorted((new[1:] + new[:-1]) / 2, old)
+            np.add.at(impulses, nodes, guess.impulses.reshape(len(old), self.system.form.k))
+        return self._weight * np.hstack([defects.reshape(t.size, -1), impulses * scales.g])
+
+    def _candidate(self, result: Result) -> Candidate:
+        system, scales, plan = self.system, self.scales, self.plan
+        total, n = len(self._degrees), system.form.n
+        knots, states, controls = np.split(
+            result.variables, np.cumsum([len(self._knots), n * (4 * total + 1)])
+        )
+        edges = plan.edges
+        if plan.movable.any():
+            knots = np.where(plan.movable, system.start + system.span * knots, edges[plan.knots])
+            edges = np.interp(edges, edges[plan.knots], knots)
+        states = states.reshape(-1, n) * scales.x
+        x = Pieces.through(
+            edges, _STATE_NODES, states[4 * np.arange(total) + np.arange(5)[:, None]]
+        )
+        values = np.einsum(
+            "kjic,kjc->ikj", _BERNSTEIN[self._degrees], controls.reshape(total, -1, 4)
+        )
+        u = Pieces.through(edges, RADAU, system.clip(values * scales.u))
+        rows = result.multipliers[: -len(self._counts)].reshape(total, 4, -1).transpose(1, 0, 2)
+        binding = rows[..., n:].sum(axis=(0, 2)) > 1e-7 * self._weight * scales.cost
+        at_nodes = rows[..., :n] / (self._weight * scales.x * _WEIGHTS[:, None, None])
+        cubics = combine(fitting(RADAU), at_nodes)
+        ends = cubics.sum(axis=0)
+        final = np.where(np.isnan(system.target), system.terminal(states[-1])[1], ends[-1])
+        jumps = np.where(binding[:, None], 0, np.vstack([cubics[0, 1:], final]) - ends)
+        quartics = np.concatenate([cubics, 0 * cubics[:1]]) + _LIFT[:, None, None] * jumps
+        impulses = rows[..., n:] / (self._weight * scales.g)
+        return Candidate(x, u, Pieces(edges, quartics), impulses, binding)
