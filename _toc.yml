@@ -1,10 +1,14 @@
 format: jb-book
 root: chapters/index
-#parts:
+parts:
 #  - caption: Foundations
 #    chapters:
-#  - caption: Zakary, Rachik and Elmouki
-#    chapters:
+  - caption: Zakary, Rachik and Elmouki
+    chapters:
+      - file: chapters/zakary/model
+      - file: chapters/zakary/stability
+      - file: chapters/zakary/control
+      - file: chapters/zakary/verdicts
 #  - caption: Roy, Saha and Al Basir
 #    chapters:
 #  - caption: Joshi, Lenhart, Hota and Agusto
