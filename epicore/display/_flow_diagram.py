@@ -58,7 +58,7 @@ def flow_diagram(
     >>> import epicore as ec
     >>> model = ec.Model({"I": "-gamma*I", "R": "gamma*I"}, {"gamma": 0.1}, {"I": 1, "R": 0})
     >>> flow_diagram(model).alt
-    'Flow diagram of the compartments I, R. Flows: gamma*I from I to R.'
+    'Flow diagram of the compartments I, R. Flows: I*gamma from I to R.'
     """
     flows = find_flows(model)
     centres = _centres(model, flows, positions)

@@ -30,7 +30,7 @@ class _Reader:
         if names is not None and len(names) != len(self.adjoints):
             raise ModelError(f"names must name one adjoint for each of {', '.join(self.adjoints)}.")
         taken = {*problem.constants, *problem.model.states, *problem.model.controls}
-        self._rename = {}
+        self._rename: dict[str, str] = {}
         for index, symbol in enumerate(self.adjoints.values()):
             aliases = [names[index]] if names else [f"lambda_{index + 1}", f"lambda{index + 1}"]
             self._rename |= {alias: symbol.name for alias in aliases if alias not in taken}

@@ -1,0 +1,100 @@
+"""Expected values come from SciPy's solve_bvp and direct transcription, or from the paper."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import epicore as ec
+from epicore.papers import zakary
+from epicore.papers.zakary import exercises
+
+CHAPTERS = Path(__file__).parents[2] / "chapters" / "zakary"
+VERDICTS = {
+    "reproduced": """balance positivity reduction disease-free r0 local-stability extinction
+        global-stability endemic-balance endemic existence hamiltonian adjoint-s adjoint-r
+        control-law""",
+    "reconstructed": "figure-1 uniqueness sweep figure-2 figure-3 figure-4-control figure-5",
+    "corrected": "comparison-step endemic-stability adjoint-i figure-2-plateau figure-6 figure-7",
+    "contradicted": "figure-4",
+    "confirmed": "identifiability threshold-case no-cycles prevalence plateau-scale",
+}
+EXPECTED = {f"zakary-{id}": verdict for verdict, ids in VERDICTS.items() for id in ids.split()}
+
+
+def optimum(**values):
+    return ec.solve(zakary.problem.with_values(**values))
+
+
+@pytest.mark.parametrize("claim", list(zakary.claims), ids=lambda claim: claim.id)
+def test_verdict_and_card(claim):
+    assert claim.verdict == EXPECTED[claim.id]
+    cells = json.loads((CHAPTERS / f"{claim.chapter}.ipynb").read_text("utf-8"))["cells"]
+    (card,) = (c for c in cells if f"claim:{claim.id}" in c["metadata"].get("tags", []))
+    assert f'"{claim.id}"' in "".join(card["source"])
+
+
+def test_no_claim_is_missing():
+    assert {claim.id for claim in zakary.claims} == set(EXPECTED)
+
+
+@pytest.mark.parametrize("id", ["comparison-step", "endemic-stability", "adjoint-i"])
+def test_the_theory_survives_its_corrections(id):
+    assert zakary.claims[f"zakary-{id}"].evidence.survives
+
+
+@pytest.mark.parametrize(
+    ("K", "cost", "theta", "infected"),
+    [
+        (1e4, -1104393.033, 0.28800, 452.13),
+        (1e5, 189535.6866, 0.10115, 847.30),
+        (1e6, 1356472.810, 0.02456, 1320.30),
+        (1e7, 1794364.748, 0.00343, 1560.63),
+    ],
+)
+def test_the_four_optima(K, cost, theta, infected):
+    best = optimum(K=K)
+    assert best.cost == pytest.approx(cost, rel=1e-6)
+    assert best.at(600)["theta"] == pytest.approx(theta, abs=1e-5)
+    assert best.at(600)["I"] == pytest.approx(infected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("values", "day", "theta", "tolerance"),
+    [
+        ({"K": 1e4, "beta": 0.4 * 0.0401}, 600, 0.18964, 1e-5),
+        ({"K": 1e4, "beta": 8 * 0.0401}, 600, 0.34178, 1e-5),
+        ({"K": 1e5, "S": 500}, 0, 0.0803, 1e-4),
+        ({"K": 1e5, "S": 4000}, 0, 0.2587, 1e-4),
+        ({"K": 2e3, "S": 1e5, "I": 200}, 50, 0.541, 1e-3),
+        ({"K": 2e3, "S": 1e5, "I": 20000}, 50, 0.589, 1e-3),
+    ],
+)
+def test_figures_5_to_7(values, day, theta, tolerance):
+    assert optimum(**values).at(day)["theta"] == pytest.approx(theta, abs=tolerance)
+
+
+RATES = {"Gamma": 0.68322, "beta": 7.7025e-4, "mu": 7.828e-5, "gamma": 1.957e-4, "theta": 2.0185e-4}
+
+
+@pytest.mark.parametrize(
+    ("check", "answer", "response"),
+    [
+        (exercises.check_realistic_rates, RATES, "Correct"),
+        (exercises.check_realistic_rates, {**RATES, "mu": 1 / 35}, "per day"),
+        (exercises.check_realistic_rates, {**RATES, "gamma": 1 / 3650}, "two ways out"),
+        (exercises.check_realistic_rates, {**RATES, "beta": 1e-3}, "not 2.8114"),
+        (exercises.check_realistic_rates, {**RATES, "Gamma": 100}, "not 2439"),
+        (exercises.check_realistic_rates, {**RATES, "Gamma": 2.63, "theta": 1e-3}, "not 880"),
+        (exercises.check_realistic_rates, {**RATES, "mu": ...}, "Not answered"),
+        (exercises.check_halving, 0.11464, "Correct"),
+        (exercises.check_halving, 0.002, "more awareness"),
+        (exercises.check_halving, 0.2, "less awareness"),
+        (exercises.check_best_constant, 0.099, "Correct"),
+        (exercises.check_best_constant, 0.025, "larger"),
+        (exercises.check_best_constant, 0.3, "smaller"),
+        (exercises.check_best_constant, 2, "at most 1"),
+    ],
+)
+def test_self_checks(check, answer, response):
+    assert response in repr(check(answer))
