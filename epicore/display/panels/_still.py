@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "panel", "text.parse_math": False}
 
 
+_PALE: dict[str, Any] = {"linewidth": 1.1, "alpha": 0.5}
+
+
 def still(spec: Mapping[str, Any], frame: Frame) -> tuple[str, str]:
     """Return the figure as SVG, and its alt text."""
     from matplotlib import rc_context
@@ -72,9 +75,9 @@ def _time_chart(axes: Axes, chart: Mapping[str, Any], styles: Any, frame: Frame)
         )
         lines[-1].draw(axes)
         if held:
-            axes.plot(held[k]["x"], held[k]["y"], "--", color=style["colour"], linewidth=0.9)
+            axes.plot(held[k]["x"], held[k]["y"], color=style["colour"], **_PALE)
     if held:
-        axes.plot([], [], "--", color=GREY, linewidth=0.9, label="control held")
+        axes.plot([], [], color=GREY, label="control held", **_PALE)
     return [f"{line.describe()}." for line in lines]
 
 

@@ -61,7 +61,7 @@ class Controls(ipywidgets.VBox):
             return
         self.figure.send("busy")
         values = tuple(widget.value for widget in self.sliders)
-        moved = values != defaults(self._scene.sliders)
+        moved = not all(map(math.isclose, values, defaults(self._scene.sliders)))
         frame = {"failure": "The computation was interrupted."}
         try:
             frame = self._scene.frame(values, self._starts)
@@ -93,4 +93,4 @@ def _slider(slider: Slider) -> Any:
         return ipywidgets.SelectionSlider(options=options, **common)
     low, high = (math.log10(end) if slider.log else end for end in (slider.low, slider.high))
     kind = ipywidgets.FloatLogSlider if slider.log else ipywidgets.FloatSlider
-    return kind(min=low, max=high, step=(high - low) / _POSITIONS, readout_format=".4~g", **common)
+    return kind(min=low, max=high, step=(high - low) / _POSITIONS, readout_format=".4g", **common)

@@ -23,6 +23,6 @@ export function formatNumber(value, digits) {
   if (!Number.isFinite(value)) return "undefined";
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
-  const plain = size === 0 || (size >= 1e-3 && size < 10 ** Math.max(5, digits));
+  const plain = size === 0 || (size >= 1e-3 && size < (digits < 6 ? 1e6 : 1e9));
   return (plain ? String(rounded) : rounded.toExponential().replace("e+", "e")).replace(/^-/, "−");
 }
