@@ -102,12 +102,14 @@ class Claim(Shown):
         return _METHODS[self.evidence.method] + _SURVIVAL[self.evidence.survives]
 
     @property
-    def _speaker(self) -> str:
-        return "Beyond the paper" if self.beyond else "The paper says"
+    def _opening(self) -> str:
+        return (
+            f"{self.where} (beyond the paper):" if self.beyond else f"{self.where}. The paper says:"
+        )
 
     def _parts(self) -> Sequence[str | Shown]:
         return [
-            f"{self.where}. {self._speaker}: {self.says}",
+            f"{self._opening} {self.says}",
             "We computed:",
             *self.evidence.findings,
             f"Verdict: {self.verdict} {self.grounds}.",
@@ -119,11 +121,13 @@ class Claim(Shown):
             "border-radius:4px;padding:.6em .9em;margin:.3em 0;min-width:0"
         )
         line = '<p style="margin:.3em 0">'
+        first, *rest = self.evidence.findings
+        lead, rest = (first, rest) if isinstance(first, str) else ("", [first, *rest])
         return typeset(
             f'<div class="epicore epicore-claim" style="{style}">'
-            f"{line}<strong>{escape(self.where)}. {self._speaker}:</strong> {escape(self.says)}</p>"
-            f"{line}<strong>We computed:</strong></p>"
-            f"{Typeset(*self.evidence.findings)._repr_html_()}"
+            f"{line}<strong>{escape(self._opening)}</strong> {escape(self.says)}</p>"
+            f"{line}<strong>We computed:</strong> {escape(lead)}</p>"
+            f"{Typeset(*rest)._repr_html_()}"
             f"{line}<strong>Verdict:</strong> {badge(self.verdict)} {self.grounds}.</p></div>"
         )
 

@@ -144,6 +144,12 @@ def supplied(evidence: Evidence, inputs: Mapping[str, Any]) -> Evidence:
     return replace(evidence, findings=findings, inputs_supplied=True)
 
 
+def _introduced(words: str, evidence: Evidence) -> Evidence:
+    first, *rest = evidence.findings
+    opening = [f"{words} {first}"] if isinstance(first, str) else [words, first]
+    return replace(evidence, findings=(*opening, *rest))
+
+
 def corrected(printed: Evidence, repair: Evidence, survives: Evidence | None = None) -> Evidence:
     """Set a repair beside a printed statement: corrected only if that fails and the repair holds.
 
@@ -163,7 +169,9 @@ def corrected(printed: Evidence, repair: Evidence, survives: Evidence | None = N
     """
     if printed.holds:
         return printed
-    parts = [printed, repair] if survives is None else [printed, repair, survives]
+    parts = [printed, _introduced("Mended:", repair)]
+    if survives is not None:
+        parts.append(_introduced("The conclusion:", survives))
     return replace(
         all_of(*parts),
         method=weakest(*(part.method for part in parts)),

@@ -45,7 +45,8 @@ def identity(
 ) -> Evidence:
     """Check that a printed formula equals the derived one for all positive values of its symbols.
 
-    This is a proof where the difference reduces to zero, and otherwise a seeded search.
+    Adjoints take either sign. This is a proof where the difference reduces to zero, and
+    otherwise a seeded search.
 
     Parameters
     ----------
@@ -73,35 +74,40 @@ def identity(
             raise ModelError("The printed and derived formulas must be dicts with the same keys.")
     else:
         printed, derived = {name: printed}, {name: derived}
+    adjoints = getattr(within, "adjoint_symbols", {}).values()
+    signed = {symbol.name: (-10.0, 10.0) for symbol in adjoints}
     agreeing, outcomes, errors = [], [], []
     for key in printed:
         theirs, ours = (
             read_formula(printed[key], within, rename),
             read_formula(derived[key], within),
         )
-        outcome = _compare(theirs, ours)
+        outcome = _compare(theirs, ours, signed)
         outcomes.append(outcome)
         if outcome.holds:
             agreeing.append((Math(key, key), ours))
         else:
-            sides = {"printed": theirs, "derived": ours}
+            sides = {"stated": theirs, "derived": ours}
             rows = [(Math(rf"\text{{{k}}}", k), formula) for k, formula in sides.items()]
-            errors += [f"The two forms of ${key}$ differ:", Equations(rows, notation_of(within))]
+            errors += [
+                f"The stated and derived ${key}$ differ:",
+                Equations(rows, notation_of(within)),
+            ]
     total = all_of(*outcomes)
     findings: list[Any] = []
     if agreeing:
         which = ", ".join(f"${key.latex}$" for key, _ in agreeing)
         how = "identically" if total.method == "proof" or errors else "at every point sampled"
-        findings.append(f"The two forms of {which} agree {how}{':' if show else '.'}")
+        findings.append(f"The stated and derived {which} agree {how}{':' if show else '.'}")
         findings += [Equations(agreeing, notation_of(within))] * show
     return Evidence(total.holds, total.method, (*findings, *errors))
 
 
-def _compare(left: Any, right: Any) -> Evidence:
+def _compare(left: Any, right: Any, ranges: dict[str, tuple[float, float]]) -> Evidence:
     if getattr(left, "shape", None) != getattr(right, "shape", None):
         return condition(False, "", method="proof")
     pairs = zip(left, right, strict=True) if hasattr(left, "shape") else [(left, right)]
-    return all_of(*(condition(stability.check_identity(a, b), "") for a, b in pairs))
+    return all_of(*(condition(stability.check_identity(a, b, ranges), "") for a, b in pairs))
 
 
 def sign(
@@ -142,11 +148,12 @@ def sign(
     hypothesis = {sp.Symbol(k): _with_new_names(v, within) for k, v in (given or {}).items()}
     if hypothesis:
         formula = sp.factor(formula.xreplace(hypothesis))
+    words = expected.replace("non", "non-")
     check = stability.check_sign(formula, f"{_RELATIONS[expected]} 0")
-    summary = f"${name}$ is {expected} whenever all its symbols are positive:"
+    summary = f"${name}$ is {words} whenever all its symbols are positive:"
     if not check:
         at = ", ".join(f"{k} = {v:.4g}" for k, v in (check.point or {}).items())
-        summary = f"${name}$ is not {expected}{' at ' + at if at else ''}:"
+        summary = f"${name}$ is not {words}{' at ' + at if at else ''}:"
     rows = [*hypothesis.items(), (Math(name, name), formula)]
     return condition(check, summary, Equations(rows, notation))
 

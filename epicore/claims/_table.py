@@ -25,20 +25,21 @@ class _Verdicts(Shown):
         return [Table(["claim", "where", "verdict"], rows, self.heading)]
 
     def _repr_html_(self) -> str:
-        # Two columns, so that the table fits a phone.
-        cell = '<td style="text-align:left;vertical-align:top;white-space:normal">'
+        # One cell a row, so that on a phone the verdict drops below the statement.
         rows = "".join(
-            f'<tr>{cell}<a href="../{escape(self.folder)}/{escape(c.chapter)}.ipynb#claim-{c.id}">'
-            f"{escape(c.where)}</a>. {escape(c.says)}</td>"
-            f"{cell}{badge(c.verdict)}<br><small>{c.grounds}</small></td></tr>"
+            '<tr><td style="text-align:left;white-space:normal">'
+            '<div style="display:flex;flex-wrap:wrap;gap:.3em 1.5em">'
+            '<div style="flex:999 1 18em;min-width:0">'
+            f'<a href="../{escape(self.folder)}/{escape(c.chapter)}.ipynb#claim-{c.id}">'
+            f"{escape(c.where)}</a>. {escape(c.says)}</div>"
+            f'<div style="flex:1 1 11em">{badge(c.verdict)} '
+            f'<small style="display:inline-block">{c.grounds}</small></div></div></td></tr>'
             for c in self.claims
         )
         return typeset(
-            f"<p><strong>{escape(self.heading)}</strong></p>"
-            '<div class="epicore-table epicore-verdicts" style="overflow-x:auto">'
-            '<table style="width:100%;table-layout:auto"><thead><tr>'
-            '<th style="text-align:left">claim</th><th style="text-align:left;width:9.5em">verdict'
-            f"</th></tr></thead><tbody>{rows}</tbody></table></div>"
+            f'<p style="margin-top:1.2em"><strong>{escape(self.heading)}</strong></p>'
+            '<table class="epicore-verdicts" style="display:table;width:100%;table-layout:fixed">'
+            f"<tbody>{rows}</tbody></table>"
         )
 
 

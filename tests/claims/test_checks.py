@@ -64,6 +64,12 @@ def test_each_check_says_whether_it_is_proof():
     assert all_of(proof, sampled).method == "sampling"
 
 
+def test_adjoints_are_sampled_with_either_sign():
+    model = ec.Model({"x": "u"}, {}, {"x": 0}, controls={"u": 0})
+    conditions = ec.pontryagin(ec.ControlProblem(model, running_cost="x + u**2", horizon=1))
+    assert not identity("max(0, lambda_x)", "lambda_x", within=conditions)
+
+
 def test_nan_never_passes():
     assert not close({"x": (1, math.nan)}, rtol=1)
     assert not ordered({"a": 1, "b": math.nan}, "increasing", "size")

@@ -21,8 +21,8 @@ def _printed_adjoint(state: str, printed: str, show: bool = True) -> Evidence:
 @claims.add(
     "zakary-existence",
     where="Theorem 3.1, existence",
-    says="An optimal control exists: the cost (15) is convex in the control, the system (16)-(18) "
-    "is linear in it, and the states are bounded.",
+    says="An optimal control exists, since the integrand $L$ of (15) is convex in the control and "
+    "the states of (16)-(18) are bounded.",
     chapter="control",
 )
 def existence() -> Evidence:
@@ -33,7 +33,7 @@ def existence() -> Evidence:
         ),
         condition(
             all(rate.diff(THETA, 2) == 0 for rate in rates),
-            r"No equation has a second derivative in $\theta$.",
+            r"All three equations are linear in $\theta$.",
             method="proof",
         ),
         condition(
@@ -118,9 +118,20 @@ def removed_adjoint() -> Evidence:
 )
 def control_law() -> Evidence:
     conditions = pontryagin(problem)
-    printed = "max(min((lambda_1 - lambda_3)*S/K, 1), 0)"
-    derived = conditions.control_law["theta"]
-    return identity(printed, derived, within=conditions, name=r"\theta^*", rename=NUMBERED)
+    slope = conditions.switching["theta"]
+    printed = {
+        r"\partial H/\partial\theta": "K*theta - lambda_1*S + lambda_3*S",
+        r"\theta^*": "(lambda_1 - lambda_3)*S/K",
+    }
+    derived = dict(zip(printed, [slope, sp.factor(sp.solve(slope, THETA)[0])], strict=True))
+    return all_of(
+        identity(printed, derived, within=conditions, rename=NUMBERED),
+        condition(
+            slope.diff(THETA) == sp.Symbol("K") and problem.bounds["theta"] == (0, 1),
+            r"$H$ is convex in $\theta$, so clipping this value gives its minimum on $[0, 1]$.",
+            method="proof",
+        ),
+    )
 
 
 @claims.add(
@@ -130,15 +141,15 @@ def control_law() -> Evidence:
     chapter="control",
 )
 def uniqueness() -> Evidence:
-    starts, horizon = 5, 30
-    found = len(
-        control.solve(problem.with_values(K=1e5, horizon=horizon), starts=starts, seed=0).optima
+    short, long = (
+        len(control.solve(problem.with_values(K=1e5, horizon=days), starts=4, seed=0).optima)
+        for days in (30, 1200)
     )
     summary = (
-        f"With $t_f = {horizon}$ and $K = 10^5$, the number of distinct optima found from {starts} "
-        f"seeded starting guesses is {found}."
+        f"At $K = 10^5$, the number of distinct optima found from four seeded guesses is {short} "
+        f"for $t_f = 30$, and {long} for $t_f = 1200$."
     )
-    return with_our_parameters(condition(found == 1, summary, method="sampling"))
+    return with_our_parameters(condition(short == 1, summary, method="sampling"))
 
 
 @claims.add(
@@ -151,5 +162,5 @@ def uniqueness() -> Evidence:
 def sweep() -> Evidence:
     plain = control.solve(problem, method="sweep", accelerate=False, damping=0.5)
     independent = control.solve(problem, method="collocation")
-    costs = {"$J$ at $K = 10^6$": (independent.cost, plain.cost)}
-    return with_our_parameters(close(costs, rtol=1e-5, headers=("collocation", "sweep")))
+    costs = {"$J$": (independent.cost, plain.cost)}
+    return with_our_parameters(close(costs, rtol=1e-6, headers=("collocation", "sweep")))

@@ -54,13 +54,13 @@ def figure_2_states() -> Evidence:
 @claims.add(
     "zakary-figure-2-plateau",
     where="Figure 2(c)",
-    says="At $K = 10^6$ the control holds near 0.1.",
+    says="At $K = 10^6$ the control holds near 0.1 in mid-campaign.",
     chapter="control",
 )
 def figure_2_plateau() -> Evidence:
     def plateau(label: str) -> Evidence:
         level = _optimum(K=WEIGHTS[label]).at(MIDDLE)["theta"]
-        return close({rf"$\theta(600)$ at {label}": (0.1, level)}, rtol=0.2, digits=4)
+        return close({label: (0.1, level)}, rtol=0.2, digits=4)
 
     return with_our_parameters(corrected(plateau("$K = 10^6$"), plateau("$K = 10^5$")))
 
@@ -166,11 +166,11 @@ def figure_6() -> Evidence:
     ]
     table = Table(["$S(0)$", r"$\theta(0)$", r"$\theta(50)$", r"$\theta(600)$"], rows)
     always, later = spread(np.arange(END + 1)), spread(np.arange(50, END + 1))
-    tolerance = 0.01
+    tolerance = 0.001
     return with_our_parameters(
         corrected(
             condition(always < tolerance, f"The controls differ by up to {always:.2f}.", table),
-            condition(later < tolerance, f"From day 50 on they differ by at most {later:.3f}."),
+            condition(later < tolerance, f"From day 50 on they differ by at most {later:.4f}."),
         )
     )
 
@@ -189,5 +189,6 @@ def figure_7() -> Evidence:
         levels = {f"$I(0) = {i}$": round(s.at(day)["theta"], 3) for i, s in solutions.items()}
         return ordered(levels, "increasing", rf"$\theta({day})$")
 
-    transient = rises(50)
+    early = rises(50)
+    transient = condition(early.holds, "It holds during the opening only.", *early.findings)
     return with_our_parameters(corrected(rises(MIDDLE), transient))

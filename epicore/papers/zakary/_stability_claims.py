@@ -121,7 +121,7 @@ def comparison_step() -> Evidence:
         search(
             lambda v: printed(v["S"], v["I"]) >= 0,
             dict.fromkeys("SI", (0.01, 100, "log")),
-            r"the printed bound, with $\epsilon = I$",
+            r"the stated bound, with $\epsilon = I$",
         ),
         all_of(
             condition(
@@ -144,7 +144,7 @@ def comparison_step() -> Evidence:
 @claims.add(
     "zakary-threshold-case",
     where="At the threshold",
-    says="At $R_0 = 1$ exactly, $I$ still falls: the 'only if' of Proposition 2.1.1 overlooks this "
+    says="At $R_0 = 1$ exactly, $I$ still falls: the “only if” of Proposition 2.1.1 overlooks this "
     "one value.",
     chapter="stability",
     beyond=True,
@@ -202,7 +202,7 @@ def endemic_stability() -> Evidence:
         identity(printed, {"a_1": a1, "a_2": a2}, within=model),
         condition(
             bool(identity(repair, a2, within=model)),
-            r"One sign mends it: the first bracket should be $(-\beta + \gamma + \mu)$.",
+            r"The factor $(\gamma - \beta - \mu)$ should be $(\gamma - \beta + \mu)$.",
             method="proof",
         ),
         survives=condition(
