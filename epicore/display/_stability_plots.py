@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from epicore.stability._sensitivity import Sensitivity
 
 _DASHES = {"stable": (), "unstable": (3, 1.8), "inconclusive": (1, 1.2)}
-_MARKERS = {"transcritical": "o", "fold": "s", "Hopf": "D", "branch point": "^"}
+_MARKERS = {"transcritical": "o", "fold": "s", "Hopf": "D", "branch point": "^", "corner": "v"}
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 1.8, "markersize": 8}
 _MOST_BARS = 20
+_R0 = "reproduction number $R_0$"
 
 
 def bifurcation_plot(
@@ -47,11 +49,12 @@ def bifurcation_plot(
     colour = line_styles([name])[name][0]
 
     def place(values: Array, states: Mapping[str, Any]) -> tuple[Array, Array]:
-        y = compiled(*states.values(), *{**model.constants, parameter: values}.values())[0]
+        constants = (values if n == parameter else v for n, v in model.constants.items())
+        y = compiled(*states.values(), *constants)[0]
         x = np.array([_r0(model, parameter, v) for v in values]) if against == "R0" else values
         return x, np.where(y > 0, y, np.nan) if logy else y
 
-    xlabel = "reproduction number $R_0$" if against == "R0" else axis_label(model, parameter)
+    xlabel = _R0 if against == "R0" else axis_label(model, parameter)
     ylabel = axis_label(model, name, narrow=True)
     pieces: dict[str, list[Array]] = {word: [] for word in _DASHES}
     for branch in diagram.branches:
@@ -98,8 +101,7 @@ def eigenvalue_plot(points: Sequence[Equilibrium], *, title: str = "", alt: str 
             count = f" {kinds[: index + 1].count(point.kind)}" * (kinds.count(point.kind) > 1)
             label = f"{point.kind}{count}: {point.stability}"
             z, colour = point.eigenvalues, series_style(index)[0]
-            style = {"markerfacecolor": "none", "markeredgewidth": 1.8, "markersize": 8}
-            axes.plot(z.real, z.imag, "oxs+D^"[index % 6], color=colour, label=label, **style)
+            axes.plot(z.real, z.imag, "oxs+D^"[index % 6], color=colour, label=label, **_HOLLOW)
             descriptions.append(f"{label}, {describe(z)}")
         axes.axvline(0, color=GREY, linewidth=1)
         axes.margins(0.12)
@@ -135,7 +137,7 @@ def scan_plot(scan: Scan, measured: Mapping[str, Array], **options: Any) -> Pict
         raise ModelError("A scan can be drawn over one or two names, with numbers as its results.")
     model = getattr(scan.target, "model", scan.target)
     labels = [_label(model, name) for name in scan.values]
-    lines = {"$R_0$" if key == "R0" else key: values for key, values in measured.items()}
+    lines = {_R0 if key == "R0" else key: values for key, values in measured.items()}
     options.setdefault("xlabel", labels[0])
     if len(labels) == 2:
         return _contours(scan, lines, **{"ylabel": labels[1], **options})
@@ -160,13 +162,13 @@ def _contours(
     if len(lines) > 1 or min(values.shape) < 2:
         raise ModelError("A map shows one result, over two or more values of each name.")
     low, high = np.nanmin(values), np.nanmax(values)
-    level = 1.0 if level is None and label == "$R_0$" else level
+    level = 1.0 if level is None and label == _R0 else level
     with canvas([3.4]) as (axes,):
         filled = axes.contourf(x, y, values.T, 12, cmap="cividis")
         axes.figure.colorbar(filled, ax=axes, label=label)
         if level is not None and low < level < high:
             line = axes.contour(x, y, values.T, [level], colors="white")
-            axes.clabel(line, fmt={level: f"{label} = {number(level)}"})
+            axes.clabel(line, fmt={level: f"{label.split()[-1]} = {number(level)}"})
         axes.set(xlabel=xlabel, ylabel=ylabel)
         axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
         axes.grid(False)

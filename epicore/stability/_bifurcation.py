@@ -31,9 +31,10 @@ class Bifurcation:
 
     Attributes
     ----------
-    kind : {"transcritical", "fold", "Hopf", "branch point"}
+    kind : {"transcritical", "fold", "Hopf", "branch point", "corner"}
         Transcritical: states that were zero can invade. A branch point is any other crossing of
-        two branches, such as a pitchfork.
+        two branches, such as a pitchfork. At a corner of a ``min``, ``max`` or condition, an
+        eigenvalue jumps across the axis.
     value : float
     state : mapping
     direction : {"forward", "backward", None}
@@ -195,15 +196,18 @@ def _crossings(model: Model, path: Path) -> Iterator[_Crossing]:
             crossing = lively.eigenvalues[lively.unstable - 1]
             absent = np.ix_(~path.face.present, ~path.face.present)
             invasions = [(np.linalg.eigvals(n.jacobian[absent]).real > 0).sum() for n in (a, b)]
-            if crossing.imag:
+            if crossing.real > 1e-4 * np.abs([a.eigenvalues, b.eigenvalues]).max():
+                kind = "corner"
+            elif crossing.imag:
                 kind = "Hopf"
             elif invasions[0] != invasions[1]:
                 kind = "transcritical"
             else:
                 kind = "fold" if path.turns_between(a, b) else "branch point"
             state = Named(zip(model.states, lively.x.tolist(), strict=True))
-            period = float(2 * np.pi / abs(crossing.imag)) if crossing.imag else None
-            point = Bifurcation(kind, lively.value, state, period=period)
+            period = float(2 * np.pi / abs(crossing.imag)) if kind == "Hopf" else None
+            value = lively.value if abs(lively.value) > 1e-7 * abs(b.value - a.value) else 0.0
+            point = Bifurcation(kind, value, state, period=period)
             rises = (lively is bracket[1]) == (b.value > a.value)
             yield _Crossing(point, path, index, calm, rises)
 

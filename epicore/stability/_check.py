@@ -70,14 +70,14 @@ class Check(Shown):
         return Equations([(c.label, c.expression) for c in checks], self.notation).to_latex()
 
     def _evidence(self) -> str:
-        scope = f" for {self.scope}" if self.scope else ""
         if self.proved:
-            return f"holds, by symbolic proof{scope}"
+            return f"holds, by symbolic proof for {self.scope}"
         if self.point is not None:
             return f"fails at {describe_state(self.point, 4)}".removesuffix(" at ")
         if not self.samples:
             return "does not apply: the search found no such point"
-        return f"no counter-example in a seeded search{scope} (evidence, not proof)"
+        searched = self.scope.removeprefix("all ")
+        return f"no counter-example in a seeded search with {searched} (evidence, not proof)"
 
     def _parts(self) -> list[str | Shown]:
         parts: list[str | Shown] = [f"{self.statement}: {self._evidence()}."]

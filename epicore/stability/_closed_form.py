@@ -4,6 +4,7 @@ The value picks the factor of each equation that vanishes, so only one branch is
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import sympy
 
@@ -11,6 +12,9 @@ from epicore.model import Model
 from epicore.stability._budget import within_budget
 from epicore.stability._exact import rational
 from epicore.stability._system import System, Total
+from epicore.stability._terms import split_terms
+
+_LARGEST_FACTORED = 60
 
 Formulas = dict[sympy.Symbol, sympy.Expr]
 
@@ -24,25 +28,44 @@ def evaluate(expression: sympy.Expr, values: Mapping[str, float]) -> complex:
         return complex("nan")
 
 
+def with_positive_factors(expression: sympy.Expr, values: Mapping[str, float]) -> sympy.Expr:
+    """Write (1 - p)*x where SymPy has -(p - 1)*x, going by the signs at the given values."""
+
+    def turn(product: sympy.Expr) -> sympy.Expr:
+        factors, sign = [], 1
+        for factor in product.args:
+            base, power = factor.as_base_exp()
+            if base.is_Add and power.is_Integer and evaluate(base, values).real < 0:
+                factor, sign = (-base) ** power, sign * (-1) ** abs(int(power))
+            factors.append(factor)
+        return sympy.Mul(sign, *factors)
+
+    return expression.replace(lambda part: part.is_Mul, turn)
+
+
 def closed_form(
     model: Model, system: System, totals: Sequence[Total], state: Mapping[str, float]
 ) -> dict[str, sympy.Expr] | None:
     """The system's states as formulas in the parameters, or None if none is found."""
     values = {**model.constants, **state}
+    # The infected are solved for last, so that the rest comes out in terms of them.
+    unknowns = sorted(system.symbols, key=lambda x: (x.name in model.infected, -state[x.name]))
     # A parameter that is zero can change what kind of equilibrium this is; then it must stay so.
     zeros = {sympy.Symbol(name): sympy.S.Zero for name, v in model.constants.items() if v == 0}
 
-    def attempt(pinned: Formulas) -> dict[str, sympy.Expr] | None:
+    def attempt(pinned: Formulas, abbreviate: bool) -> dict[str, sympy.Expr] | None:
         rates = [rate.xreplace(pinned) for rate in system.rates]
         levels = [
             total.expression(system.symbols) - total.value
             for total in totals
             if sympy.expand(total.expression(rates)) == 0
         ]
-        solved = _solve([*rates, *levels], system.symbols, values)
+        rates, meanings = _abbreviated(rates, unknowns) if abbreviate else (rates, {})
+        named = {s.name: evaluate(meaning, values).real for s, meaning in meanings.items()}
+        solved = _solve([*rates, *levels], unknowns, {**values, **named})
         if solved is None:
             return None
-        formulas = {symbol.name: solved[symbol] for symbol in system.symbols}
+        formulas = {x.name: solved[x].xreplace(meanings) for x in system.symbols}
         slack = 1e-12 * max(state.values(), default=0.0)
         right = all(
             abs(evaluate(formula, values) - state[name]) <= 1e-7 * state[name] + slack
@@ -50,11 +73,30 @@ def closed_form(
         )
         return formulas if right else None
 
-    def work() -> dict[str, sympy.Expr] | None:
-        general = attempt({})
-        return attempt(zeros) if general is None and zeros else general
+    for pinned, abbreviate in [({}, False), *[(zeros, False)] * bool(zeros), ({}, True)]:
+        if (found := within_budget(partial(attempt, pinned, abbreviate))) is not None:
+            return found
+    return None
 
-    return within_budget(work)
+
+def _abbreviated(
+    rates: list[sympy.Expr], unknowns: list[sympy.Symbol]
+) -> tuple[list[sympy.Expr], Formulas]:
+    """Name each sum of parameters, as a paper writes k for d + delta, to keep the algebra small."""
+    names: dict[sympy.Expr, sympy.Symbol] = {}
+    shorter = []
+    for rate in rates:
+        coefficients: dict[sympy.Expr, sympy.Expr] = {}
+        for term in split_terms(rate):
+            coefficient, part = term.as_independent(*unknowns, as_Add=False)
+            coefficients[part] = coefficients.get(part, 0) + coefficient
+        for part, coefficient in coefficients.items():
+            if coefficient.is_Add:
+                sign = -1 if coefficient.could_extract_minus_sign() else 1
+                name = names.setdefault(sign * coefficient, sympy.Symbol(f"sum {len(names)}"))
+                coefficients[part] = sign * name
+        shorter.append(sympy.Add(*(c * part for part, c in coefficients.items())))
+    return shorter, {name: meaning for meaning, name in names.items()}
 
 
 def _solve(
@@ -77,7 +119,7 @@ def _solve(
     for x, formula in reversed(steps.items()):
         formula = formula.xreplace(solved)
         has_root = any(not power.exp.is_Integer for power in formula.atoms(sympy.Pow))
-        solved[x] = formula if has_root else sympy.factor(formula)
+        solved[x] = formula if has_root else with_positive_factors(sympy.factor(formula), values)
     return solved
 
 
@@ -89,10 +131,12 @@ def _vanishes(expression: sympy.Expr, values: Mapping[str, float]) -> bool:
 def _vanishing_factor(
     equation: sympy.Expr, unknowns: list[sympy.Symbol], values: Mapping[str, float]
 ) -> sympy.Expr:
-    numerator = sympy.fraction(sympy.together(equation))[0]
-    factors = [f.as_base_exp()[0] for f in sympy.Mul.make_args(sympy.factor(numerator))]
+    numerator = sympy.expand(sympy.fraction(sympy.together(equation))[0])
+    short = len(numerator.args) * len(numerator.free_symbols) <= _LARGEST_FACTORED
+    product = sympy.factor(numerator) if short else sympy.factor_terms(numerator)
+    factors = [f.as_base_exp()[0] for f in sympy.Mul.make_args(product)]
     vanishing = [f for f in factors if f.has(*unknowns) and _vanishes(f, values)]
-    return min(vanishing, key=sympy.count_ops) if vanishing else sympy.expand(numerator)
+    return min(vanishing, key=sympy.count_ops) if vanishing else numerator
 
 
 def _linear_step(
@@ -105,7 +149,7 @@ def _linear_step(
         slopes = [(equation.diff(x), x) for x in unknowns_in(equation)]
         usable = [(s, x) for s, x in slopes if not s.has(x) and not _vanishes(s, values)]
         if usable:
-            slope, x = min(usable, key=lambda u: (len(unknowns_in(u[0])), -values[u[1].name]))
+            slope, x = min(usable, key=lambda u: (len(unknowns_in(u[0])), unknowns.index(u[1])))
             return equation, x, -equation.xreplace({x: sympy.S.Zero}) / slope
     return None
 

@@ -18,6 +18,7 @@ _PARAMETER_STEP = 1 / 80
 _STATE_STEP = 0.03
 _LONGEST_STEP = 0.7
 _END_MARGIN = 1e-5
+_HOP = 5e-5
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,8 @@ class Path:
         return Node(point, value, x, jacobian, spectrum(jacobian, turnover(model, x)))
 
     def _residual(self, points: Array) -> Array:
-        constants = {**self._model.constants, self._span.name: self._span.value(points[-1])}
+        constants: dict[str, float | Array] = dict(self._model.constants)
+        constants[self._span.name] = self._span.value(points[-1])
         return self.face.residual(points[:-1], list(constants.values()))
 
     def _tangent(self, point: Array, heading: Array) -> Array:
@@ -125,9 +127,9 @@ class Path:
                 return points
             speeds = np.append(np.minimum(share, 1) / _STATE_STEP, 1 / _PARAMETER_STEP) * tangent
             step = min(2 * step, 1 / max(np.abs(speeds).max(), 1 / _LONGEST_STEP))
-            while (moved := self._step(point, tangent, step)) is None and step > 1e-10:
+            while (moved := self._step(point, tangent, step)) is None and step > 1e-6:
                 step /= 2
-            if moved is None:
+            if (moved := moved or self._round_corner(point, tangent)) is None:
                 break
             ahead = (seed - point) @ tangent
             if len(points) > 3 and 0 < ahead <= step and np.linalg.norm(seed - point) < 1.1 * ahead:
@@ -161,5 +163,12 @@ class Path:
             return None
         found[-1] = np.clip(found[-1], 0, 1)
         turned = self._tangent(found, tangent)
-        # A corner, as min and max make, is passed once the step is short.
-        return (found, turned) if turned @ tangent > 0.97 or step < 1e-6 else None
+        return (found, turned) if turned @ tangent > 0.97 else None
+
+    def _round_corner(self, point: Array, tangent: Array) -> tuple[Array, Array] | None:
+        """Hop over a corner, as min and max make, along any coordinate that keeps its direction."""
+        for axis in np.eye(len(point))[np.argsort(-np.abs(tangent))]:
+            found = self._correct(point + _HOP * tangent, axis)
+            if found is not None and 0 < found[-1] < 1 and np.linalg.norm(found - point) < 0.01:
+                return found, self._tangent(found, found - point)
+        return None

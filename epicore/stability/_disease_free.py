@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import sympy
@@ -12,7 +12,7 @@ from epicore.model import Model
 from epicore.model._inputs import known_name, read_mapping, read_number
 from epicore.model._numeric import Array
 from epicore.stability._closed_form import closed_form
-from epicore.stability._exact import rational
+from epicore.stability._exact import fraction, rational
 from epicore.stability._newton import Root
 from epicore.stability._roots import find_roots
 from epicore.stability._spectrum import is_stable, spectrum, turnover
@@ -49,8 +49,8 @@ def disease_free(
         if found is None:
             raise ModelError(
                 "Without infection this model settles at no equilibrium, so there is no "
-                "disease-free state to take R0 at. Check the births and deaths, or name a state "
-                "with at={...}."
+                "disease-free state to take R0 at. Check the births and deaths; or, for a growing "
+                f"population, name a state, such as at={_uninfected_start(model, infected)}."
             )
         return found
     given = read_mapping(getattr(at, "state", at), "at", read_number)
@@ -61,16 +61,17 @@ def disease_free(
             raise ModelError(f"at[{name!r}] is {value:g}. A population cannot be negative.")
     default = _settled(model, infected)
     state = {**(default.state if default else _uninfected_start(model, infected)), **given}
-    if default and np.allclose(list(state.values()), list(default.state.values()), 1e-12, 0):
-        return replace(default, notes=())
-    if moving := system_of(model, infected).moving(model, state):
+    system = (default and default.system) or system_of(model, infected)
+    if moving := system.moving(model, state):
         note = (
             f"The state in at= is not an equilibrium ({moving[0]} changes there), so this is the "
             "reproduction number at that moment, not a threshold of stability."
         )
         warnings.warn(note, ModelWarning, stacklevel=3)
         return DiseaseFree(state, None, notes=(note,))
-    return DiseaseFree(state, None)
+    x = [fraction(state[name]) for name in system.names]
+    totals = tuple(Total.through(x, total.weights) for total in system.reduced(model)[1])
+    return DiseaseFree(state, system, totals)
 
 
 def _uninfected_start(model: Model, infected: tuple[str, ...]) -> dict[str, float]:
@@ -96,7 +97,8 @@ def _settled_in(model: Model, infected: tuple[str, ...], system: System) -> Dise
         x = np.array(list(whole(root).values()))
         kept = [model.states.index(name) for name in system.names]
         block = model.jacobian_at(x)[np.ix_(kept, kept)]
-        return is_stable(spectrum(block, turnover(model, x))) is not False
+        defined = bool(np.isfinite(block).all())
+        return defined and is_stable(spectrum(block, turnover(model, x))) is not False
 
     roots = find_roots(model, system)
     candidates = [root for root in roots.found if attracts(root)]

@@ -195,8 +195,9 @@ def dulac(
     x, y = map(sympy.Symbol, names)
     defaults = [1 / (x * y), sympy.S.One, 1 / y, 1 / x]
     candidates = defaults if multiplier is None else [_read_function(model, multiplier)]
-    for other in set(model.states) - set(names):
-        if any(e.has(sympy.Symbol(other)) for e in [*candidates, *map(model.equations.get, names)]):
+    planar = sympy.Tuple(*candidates, *(model.equations[name] for name in names))
+    for other in model.states:
+        if other not in names and planar.has(sympy.Symbol(other)):
             raise ModelError(
                 f"The equations for {x} and {y}, or the multiplier, involve {other}, so they are "
                 f"not a planar system. Eliminate {other} first, for example by a conserved total."
@@ -265,4 +266,5 @@ def _rate_of_change(model: Model, function: sympy.Expr) -> sympy.Expr:
 def _face_name(bound: sympy.Expr) -> str:
     terms = sympy.Add.make_args(bound)
     below = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
-    return f"face {below} = {bound + below}" if below != 0 else f"face {bound} = 0"
+    sides = (below, bound + below) if below != 0 else (bound, 0)
+    return f"face {' = '.join(sympy.sstr(side, full_prec=False) for side in sides)}"

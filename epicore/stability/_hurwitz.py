@@ -84,7 +84,7 @@ class RouthHurwitz(Shown):
         return self._equations().to_latex()
 
     def _equations(self) -> Equations:
-        values = self.values or [None] * (len(self._coefficients) - 1)
+        values: Sequence[float | None] = self.values or [None] * (len(self._coefficients) - 1)
         try:
             pairs = zip(self.determinants, values, strict=True)
             sides = [with_value(self._notation, minor, value) for minor, value in pairs]

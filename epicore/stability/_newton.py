@@ -17,7 +17,6 @@ from epicore.stability._system import System, Total, typical_sizes
 Mask = NDArray[np.bool_]
 Residual = Callable[[Array], Array]
 
-_STARTS = 32
 _MOST_FACES = 40
 _STEP = 1e-6
 _SINGULAR = 1e-6
@@ -95,7 +94,8 @@ def search(
     roots: list[Root] = []
     for present in _faces(system, constants, size):
         face = Face(system, totals, present)
-        spread = random.uniform(-1, 1, (present.sum(), _STARTS)) * np.linspace(0, 9, _STARTS)
+        count = int(np.clip(1000 // len(size) ** 1.5, 24, 160))
+        spread = random.uniform(-1, 1, (present.sum(), count)) * np.linspace(0, 9, count)
         for root in _roots_on(face, constants, np.log(size[present, None]) + spread):
             closeness = 1e-4 if root.rough else 1e-7
             if not any(np.allclose(root.x / size, r.x / size, closeness, 1e-9) for r in roots):
@@ -108,7 +108,7 @@ def _roots_on(face: Face, constants: Sequence[float], starts: Array) -> list[Roo
         return face.residual(logs, constants)
 
     roots: list[Root] = []
-    for logs in newton(residual, starts):
+    for logs in {tuple(found.round(7)): found for found in newton(residual, starts)}.values():
         if not logs.size:
             return [Root(face.states(logs))]
         slopes = np.nan_to_num(linearise(residual, logs[:, None])[1][0])
@@ -129,7 +129,9 @@ def _faces(system: System, constants: Sequence[float], size: Array) -> list[Mask
     def close(present: Mask) -> tuple[Mask, bool]:
         """Add the states that these ones produce; say whether gains can then meet losses."""
         while True:
-            gains, losses = system.flows([*np.where(present, generic, 0), *constants])
+            terms = system.flows.terms([*np.where(present, generic, 0), *constants])
+            # The 0/0 of a group that is still empty must not hide what flows into it.
+            gains, losses = system.flows.balance(np.where(np.isfinite(terms), terms, 0))
             produced = ~present & (np.abs(gains - losses) > 1e-12 * (gains + losses))
             if not produced.any():
                 return present, bool(((gains > 0) == (losses > 0)).all())

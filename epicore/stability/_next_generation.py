@@ -1,6 +1,7 @@
 """The matrices F and V of a model, and the conditions that make them meaningful."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 import sympy
@@ -9,13 +10,13 @@ from epicore._errors import ModelError
 from epicore.model import Model
 from epicore.model._numeric import Array, Compiled
 from epicore.stability._infections import find_new_infections, slopes
-from epicore.stability._terms import Flows, split_terms
+from epicore.stability._terms import Flows, Recompiling, split_terms
 
 _ROUNDING = 1e-12
 _OVERRIDE = "Choose the new infections yourself with new_infections={state: rate}."
 
 
-class Split:
+class Split(Recompiling):
     """The infected equations, linearised as ``(F - V) x`` where nobody is infected.
 
     F and V are formulas in the uninfected states, so one split serves every copy of the model.
@@ -28,12 +29,19 @@ class Split:
         chosen = find_new_infections(model, infected) if given is None else given
         self.new_infections = {name: chosen.get(name, sympy.S.Zero) for name in infected}
         symbols = [sympy.Symbol(name) for name in infected]
-        rates = [model.equations[name] for name in infected]
+        self._names = [*model.states, *model.constants]
+        self._equations = [model.equations[name] for name in infected]
         self.f = _linearised(list(self.new_infections.values()), symbols)
-        self.v = self.f - _linearised(rates, symbols)
-        names = [*model.states, *model.constants]
-        self._entries = Compiled([*self.f, *self.v], names)
-        self._rates = Flows(rates, names)
+        self.v = self.f - _linearised(self._equations, symbols)
+
+    @cached_property
+    def _entries(self) -> Compiled:
+        entries = [sympy.nan if e.has(sympy.zoo) else e for e in [*self.f, *self.v]]
+        return Compiled(entries, self._names)
+
+    @cached_property
+    def _rates(self) -> Flows:
+        return Flows(self._equations, self._names)
 
     def require_closed(self, model: Model) -> None:
         """Refuse a model in which infection appears although nobody is infected."""
@@ -89,7 +97,7 @@ class Split:
 
 def next_generation(f: Array, v: Array) -> tuple[Array, float]:
     """F V^-1 and its spectral radius."""
-    matrix = np.linalg.solve(v.T, f.T).T
+    matrix = np.linalg.solve(v.T, f.T).T.astype(float)
     return matrix, float(np.abs(np.linalg.eigvals(matrix)).max())
 
 

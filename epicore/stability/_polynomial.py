@@ -67,7 +67,7 @@ class CharacteristicPolynomial(Shown):
         written = " + ".join([powers[0], *(f"a_{{{i}}} {p}" for i, p in enumerate(powers) if i)])
         text = written.replace("{", "").replace("}", "").replace("_", "").strip()
         rows = [(Math(rf"\det({z}I - J)", f"det({z}I - J)"), Math(written, text))]
-        values = self.values or [None] * (degree + 1)
+        values: Sequence[float | None] = self.values or [None] * (degree + 1)
         for i in range(1, degree + 1):
             shown = with_value(self.model.notation, self.coefficients[i], values[i])
             rows.append((Math(f"a_{{{i}}}", f"a{i}"), shown))

@@ -19,6 +19,8 @@ def spectral_radius(f: sympy.Matrix, v: sympy.Matrix) -> sympy.Expr | None:
     names = sorted(symbol.name for symbol in f.free_symbols | v.free_symbols)
     values = {name: random.uniform(0.2, 0.8) for name in names}
     f_at, v_at = (np.array([[evaluate(e, values) for e in r] for r in m.tolist()]) for m in (f, v))
+    if not np.isfinite([f_at, v_at]).all() or np.linalg.matrix_rank(v_at, 1e-200) < v.rows:
+        return None
     generic = f_at @ np.linalg.inv(v_at)
     pattern = (f_at != 0) @ _reachable(v_at != 0)
     blocks = [(block, _shape(generic[np.ix_(block, block)])) for block in _cycles(pattern)]

@@ -124,8 +124,8 @@ class Region:
             raise ModelError("assuming= is for parameters. Put conditions on states in region=.")
         if counter_example(condition, self.model.constants)[0] is not None:
             raise ModelError(
-                f"The assumption {condition.expression} {condition.relation} 0 is false at the model's "
-                "parameter values. Choose others with model.with_values(...)."
+                f"The assumption {condition.expression} {condition.relation} 0 is false at the "
+                "model's parameter values. Choose others with model.with_values(...)."
             )
 
     def _within(self, points: Array) -> Array:

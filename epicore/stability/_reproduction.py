@@ -8,14 +8,16 @@ from typing import Any
 import sympy
 
 from epicore._errors import ModelError, ModelWarning, SolveError
-from epicore._show import Equations, Math, Shown, number
+from epicore._show import Equations, Math, Shown
 from epicore.model import Model
 from epicore.model._inputs import Named, known_name, read_mapping, read_names
 from epicore.stability._budget import within_budget
 from epicore.stability._check import describe_state
-from epicore.stability._closed_form import evaluate
+from epicore.stability._closed_form import evaluate, with_positive_factors
 from epicore.stability._disease_free import DiseaseFree, disease_free
+from epicore.stability._exact import rational
 from epicore.stability._next_generation import Split, next_generation
+from epicore.stability._polynomial import with_value
 from epicore.stability._radius import spectral_radius
 from epicore.stability._system import require_autonomous
 
@@ -74,8 +76,9 @@ class ReproductionNumber(Shown):
         """R0 in terms of the parameters and controls; `SolveError` if none is found."""
         if self._formula is None:
             raise SolveError(
-                "No closed form was found for R0: it is the largest root of a polynomial of "
-                "degree three or more, or the algebra is too large. Use float(r0), r0.F and r0.V."
+                "No closed form was found for R0: it is a root of a cubic or worse, or the "
+                "disease-free state has none, or the algebra is too large. Use float(r0), r0.F "
+                "and r0.V."
             )
         return self._formula
 
@@ -118,8 +121,20 @@ class ReproductionNumber(Shown):
         needed = [symbol for symbol in matrix.free_symbols if symbol.name in self.disease_free]
         state = (needed and self._state_formulas) or self.disease_free
         there = matrix.xreplace({symbol: sympy.sympify(state[symbol.name]) for symbol in needed})
-        tidy = within_budget(lambda: there.applyfunc(_shorter_if_factored), 500_000)
+        tidy = within_budget(lambda: there.applyfunc(self._tidy_entry), 500_000)
         return sympy.ImmutableMatrix(there if tidy is None else tidy)
+
+    def _tidy_entry(self, entry: sympy.Expr) -> sympy.Expr:
+        if entry.is_Atom:
+            return entry
+        values = self.model.constants
+        # The slopes of min(I, c) and I**p hold a step in c and 0**(p - 1), each just 0 or 1.
+        steps = entry.atoms(sympy.Heaviside) | {p for p in entry.atoms(sympy.Pow) if p.base == 0}
+        exact = {sympy.Symbol(name): rational(value) for name, value in values.items()}
+        entry = entry.xreplace({step: step.xreplace(exact) for step in steps})
+        factored, gathered = sympy.factor(entry), sympy.factor_terms(entry)
+        short = sympy.count_ops(factored) <= sympy.count_ops(gathered) + 2
+        return with_positive_factors(factored if short else gathered, values)
 
     @cached_property
     def _formula(self) -> sympy.Expr | None:
@@ -130,19 +145,21 @@ class ReproductionNumber(Shown):
         formula = within_budget(lambda: spectral_radius(f, v))
         if formula is None:
             return None
+        if formula.is_Add and sympy.count_ops(formula) <= _LONGEST_SHOWN_FORMULA:
+            formula = sympy.factor_terms(formula)
         error = abs(evaluate(formula, self.model.constants) - self._value)
         return formula if error <= 1e-9 * self._value + 1e-14 else None
 
     def _matrices(self) -> list[tuple[Math, Any]]:
-        return [(Math("F", "F"), self.F), (Math("V", "V"), self.V)]
+        return [
+            (Math(name, name), Math(self.model.latex(matrix), str(matrix.tolist())))
+            for name, matrix in (("F", self.F), ("V", self.V))
+        ]
 
     def _parts(self) -> list[str | Shown]:
         notation, formula = self.model.notation, self._formula
-        value = number(self._value)
-        if formula is None or sympy.count_ops(formula) > _LONGEST_SHOWN_FORMULA:
-            headline: Any = self._value
-        else:
-            headline = Math(f"{self.model.latex(formula)} = {value}", f"{formula} = {value}")
+        short = formula is not None and sympy.count_ops(formula) <= _LONGEST_SHOWN_FORMULA
+        headline = with_value(notation, formula, self._value) if short else self._value
         parts: list[str | Shown] = [Equations([(R0, headline)], notation)]
         if formula is None:
             parts.append("No closed form was found.")
@@ -250,9 +267,3 @@ def _warn_if_nobody_is_susceptible(model: Model, split: Split) -> None:
             ModelWarning,
             stacklevel=3,
         )
-
-
-def _shorter_if_factored(entry: sympy.Expr) -> sympy.Expr:
-    if entry.is_Atom:
-        return entry
-    return min(sympy.factor(entry), sympy.factor_terms(entry), key=sympy.count_ops)

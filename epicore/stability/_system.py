@@ -1,10 +1,10 @@
 """A model's rates, or those left when some states are zero, prepared for finding equilibria."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import sympy
@@ -14,7 +14,7 @@ from epicore._errors import ModelError
 from epicore.model import TIME, Model
 from epicore.model._numeric import Array
 from epicore.stability._exact import exact_value, fraction, without_floats
-from epicore.stability._terms import Flows, split_terms
+from epicore.stability._terms import Flows, Recompiling, split_terms
 
 # A rate as {part that depends on the states: its coefficient}.
 Row = dict[Any, Fraction]
@@ -27,12 +27,17 @@ class Total:
     weights: tuple[Fraction, ...]
     value: Fraction
 
+    @classmethod
+    def through(cls, state: Sequence[Fraction], weights: tuple[Fraction, ...]) -> Self:
+        """The total that has the value it takes at a state."""
+        return cls(weights, sum((w * x for w, x in zip(weights, state, strict=True)), Fraction()))
+
     def expression(self, symbols: list[sympy.Symbol]) -> sympy.Expr:
         """The weighted sum."""
         return sympy.Add(*(w * symbol for w, symbol in zip(self.weights, symbols, strict=True)))
 
 
-class System:
+class System(Recompiling):
     """What is known of the rates before any value is chosen; shared by a model's copies."""
 
     def __init__(self, model: Model, zero: tuple[str, ...]) -> None:
@@ -89,8 +94,8 @@ class System:
                 equations.append(_rate(row))
             else:
                 weights = tuple(remainder.get(str(j), Fraction()) for j in range(len(rows)))
-                value = sum((w * x for w, x in zip(weights, start, strict=True)), Fraction())
-                totals.append(Total(weights, value))
+                totals.append(Total.through(start, weights))
+                value = totals[-1].value
                 level = {**dict(zip(self.symbols, weights, strict=True)), sympy.S.One: -value}
                 equations.append({part: c for part, c in level.items() if c})
         return equations, totals

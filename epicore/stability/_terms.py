@@ -35,6 +35,13 @@ def split_terms(expression: sympy.Expr) -> list[sympy.Expr]:
     return [sympy.Mul(*choice) for choice in itertools.product(*choices)]
 
 
+class Recompiling:
+    """Pickles without its cached properties, since compiled code cannot be pickled."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
+
+
 class Flows:
     """Sums evaluated as gains and losses, which shows how large a value is against its terms."""
 
@@ -51,6 +58,9 @@ class Flows:
         """Add up a quantity given for every term into one for every sum."""
         return np.add.reduceat(terms, self._starts) if len(terms) else terms
 
-    def __call__(self, arguments: Sequence[Any]) -> tuple[Array, Array]:
-        terms = self.terms(arguments)
+    def balance(self, terms: Array) -> tuple[Array, Array]:
+        """The gains and the losses of every sum."""
         return self.total(np.maximum(terms, 0)), self.total(np.maximum(-terms, 0))
+
+    def __call__(self, arguments: Sequence[Any]) -> tuple[Array, Array]:
+        return self.balance(self.terms(arguments))
