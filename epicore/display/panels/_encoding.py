@@ -41,6 +41,6 @@ def thinned(curve: Mapping[str, Any]) -> dict[str, Any]:
             spans += [(a, worst), (worst, b)]
     indices = sorted(kept)
     return {
-        "x": [float(f"{value:.8g}") for value in x[indices]],
+        "x": [float(f"{value:.6g}") for value in x[indices]],
         "y": [float(f"{value:.6g}") for value in y[indices]],
     }

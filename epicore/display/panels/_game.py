@@ -80,7 +80,7 @@ class Game(Optimum):
             "stairs": _STAIRS,
             "held": list(self.held(self.problem).values()),
             "best": [thinned(curve) for curve in self._optimum["curves"]],
-            "optimalCost": self._best.cost,
+            "optimalCost": costs[self.words["optimal"]],
             "heldCost": costs.get(self.words["held"]),
             "requirements": [self._requirement(*each) for each in self._requirements],
         }

@@ -27,6 +27,7 @@ class Optimum(Scene):
         super().__init__(model, {**model.controls, **problem.constants}, problem.horizon, **common)
         self.problem = problem
         self._previous: Run | None = None
+        self._held_runs: dict[Any, Run] = {}
         for readout in self.readouts:
             if readout.kind in ("R0", "stability"):
                 raise ModelError(
@@ -72,13 +73,21 @@ class Optimum(Scene):
             self._previous = solve(problem)
         return self._previous
 
+    def _held_run(self, problem: ControlProblem) -> Run:
+        """The last run is kept, because a weight in the cost does not change it."""
+        model, held = problem.model, self.held(problem)
+        key = (*model.parameters.values(), *model.initial.values(), *held.values(), problem.horizon)
+        if key not in self._held_runs:
+            self._held_runs = {key: run_model(model, problem.horizon, held)}
+        return self._held_runs[key]
+
     def compute(self, values: Values, starts: Sequence[Point] = ()) -> tuple[Run, Frame]:
         named, horizon = self.setting(values)
         problem = self.problem.with_values(**{"horizon": horizon, **named})
         best = self._solve(problem)
         rows: list[Row] = [[self.words["optimal"], [best.cost]]]
         try:
-            run = run_model(problem.model, horizon, self.held(problem))
+            run = self._held_run(problem)
             cost = problem._running_cost_of(run) + problem._terminal_cost_of(run)
             rows.append([self.words["held"], [cost]])
             held = self.curves(run, values)

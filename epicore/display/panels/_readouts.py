@@ -95,6 +95,6 @@ def rows_agree(ours: Sequence[Row], theirs: Sequence[Row], tolerance: float) -> 
     return len(one) == len(other) and all(
         a == b
         if isinstance(a, str) or isinstance(b, str)
-        else np.isclose(*np.array([a, b], dtype=float), rtol=tolerance, atol=1e-12, equal_nan=True)
+        else np.isclose(np.float64(a), np.float64(b), tolerance, 1e-12, equal_nan=True)
         for a, b in zip(one, other, strict=True)
     )

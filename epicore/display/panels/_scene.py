@@ -124,8 +124,8 @@ class Scene(ABC):
         (y,) = self.sample(run, values, [readout.formula], run.t)
         value = y[-1]
         if readout.kind == "peak":
-            near = run.t[np.clip(np.argmax(y) + np.array([-1, 1]), 0, len(y) - 1)]
-            finer = self.sample(run, values, [readout.formula], np.linspace(*near, 101))
+            before, after = run.t[np.clip(np.argmax(y) + np.array([-1, 1]), 0, len(y) - 1)]
+            finer = self.sample(run, values, [readout.formula], np.linspace(before, after, 101))
             value = max(y.max(), finer.max())
         return [readout.label, [0.0 if abs(value) < NEGLIGIBLE * np.abs(y).max() else float(value)]]
 

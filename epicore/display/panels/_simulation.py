@@ -1,5 +1,6 @@
 """A panel on a model: trajectories or a phase portrait, with R0 and stability."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -69,15 +70,16 @@ class Simulation(Scene):
         infected = [sympy.Symbol(name) for name in model.infected]
         new = sympy.Matrix([r0.new_infections.get(name, 0) for name in model.infected])
         net = sympy.Matrix([model.equations[name] for name in model.infected])
-        # In a closed population the disease-free state is the initial one, which may slide.
-        start = [0 if name in model.infected else x for name, x in model.initial.items()]
-        formulas = r0.disease_free_formula
-        closed = all(f.is_number for f in formulas.values()) and np.allclose(
-            start, list(r0.disease_free.values()), 1e-9, 0
+        # In a closed population the disease-free state follows the initial one, which may slide.
+        healthy = {x: 1.5 * value for x, value in model.initial.items() if x not in model.infected}
+        moved = reproduction_number(model.with_values(**healthy)).disease_free
+        closed = all(
+            math.isclose(moved[x], value) and math.isclose(1.5 * r0.disease_free[x], value)
+            for x, value in healthy.items()
         )
         state = [
-            sympy.Symbol(name) if closed and name not in model.infected else formula
-            for name, formula in formulas.items()
+            sympy.Symbol(x) if x in healthy and closed else formula
+            for x, formula in r0.disease_free_formula.items()
         ]
         return {
             "diseaseFree": state,
@@ -178,8 +180,12 @@ class Portrait(Simulation):
     def _field(self, model: Model) -> list[Any]:
         if not self._chart["field"]:
             return []
-        axes = (np.linspace(*self._chart[key], _FIELD_CELLS + 1) for key in ("xLimits", "yLimits"))
-        state = {**model.initial, **dict(zip(self._pair, np.meshgrid(*axes), strict=True))}
+        limits = self._chart["xLimits"], self._chart["yLimits"]
+        axes = (np.linspace(low, high, _FIELD_CELLS + 1) for low, high in limits)
+        state: dict[str, Any] = {
+            **model.initial,
+            **dict(zip(self._pair, np.meshgrid(*axes), strict=True)),
+        }
         return list(
             model.rates(np.array(np.broadcast_arrays(*state.values())))[self._chart["phase"]]
         )

@@ -85,7 +85,7 @@ def _portrait(axes: Axes, chart: Mapping[str, Any], styles: Any, frame: Frame) -
     limits = chart["xLimits"], chart["yLimits"]
     for style, rate in zip(styles, frame["field"], strict=False):
         if np.nanmin(rate) < 0 < np.nanmax(rate):
-            grid = (np.linspace(*ends, len(rate)) for ends in limits)
+            grid = (np.linspace(low, high, len(rate)) for low, high in limits)
             axes.contour(*grid, rate, [0], colors=style["colour"], linewidths=1.4)
             axes.plot([], [], color=style["colour"], label=f"d{style['symbol']}/dt = 0")
     for orbit in frame["orbits"]:

@@ -11,9 +11,9 @@ import traitlets
 from epicore._show import number
 from epicore.display.panels._bundle import notebook_module, stylesheet
 from epicore.display.panels._encoding import plain
-from epicore.display.panels._scene import Point, Scene
+from epicore.display.panels._scene import Frame, Point, Scene
 from epicore.display.panels._simulation import MOST_ORBITS
-from epicore.display.panels._sliders import Slider, defaults
+from epicore.display.panels._sliders import Slider, Values, defaults
 
 _POSITIONS = 200
 
@@ -24,7 +24,7 @@ class Figure(anywidget.AnyWidget):
     _esm = notebook_module()
     _css = stylesheet()
     spec = traitlets.Dict().tag(sync=True)
-    start = traitlets.List().tag(sync=True)
+    start: traitlets.List[Any] = traitlets.List().tag(sync=True)
     frame = traitlets.Dict().tag(sync=True)
 
 
@@ -38,7 +38,8 @@ class Controls(ipywidgets.VBox):
     def __init__(self, scene: Scene) -> None:
         self._scene, self._resetting, self._drawn = scene, False, 0
         self._starts: list[Point] = []
-        spec, default = plain(scene.describe()), plain(scene.default)
+        self._shown = defaults(scene.sliders)
+        spec, default = plain(scene.describe()), _packed(scene.default)
         self.figure = Figure(spec=spec, start=default["curves"], frame=default)
         self.figure.on_msg(self._start_orbit)
         self.sliders = [_slider(slider) for slider in scene.sliders]
@@ -47,7 +48,7 @@ class Controls(ipywidgets.VBox):
         rows = []
         for widget, words in zip(self.sliders, spec["sliders"], strict=True):
             widget.description = words["symbol"]
-            widget.observe(self._redraw, "value")
+            widget.observe(self._follow, "value")
             # A Label would typeset whatever lies between dollar signs.
             caption = ipywidgets.HTML(escape(words["caption"]))
             rows.append(ipywidgets.HBox([widget, caption], layout={"flex_flow": "row wrap"}))
@@ -56,21 +57,29 @@ class Controls(ipywidgets.VBox):
             [self.figure] if scene.kind == "game" else [*rows, self.figure, self.reset]
         )
 
-    def _redraw(self, _: Any = None) -> None:
-        if self._resetting:
-            return
+    def _values(self) -> Values:
+        # The browser's slider rounds a value that it is given, and sends that back.
+        return tuple(
+            slider.value if math.isclose(widget.value, slider.value, rel_tol=1e-6) else widget.value
+            for widget, slider in zip(self.sliders, self._scene.sliders, strict=True)
+        )
+
+    def _follow(self, _: Any) -> None:
+        if not self._resetting and self._values() != self._shown:
+            self._redraw()
+
+    def _redraw(self) -> None:
         self.figure.send("busy")
-        values = tuple(widget.value for widget in self.sliders)
-        moved = not all(map(math.isclose, values, defaults(self._scene.sliders)))
+        values = self._shown = self._values()
+        moved = values != defaults(self._scene.sliders)
         frame = {"failure": "The computation was interrupted."}
         try:
             frame = self._scene.frame(values, self._starts)
         finally:
             # The count makes each frame a change, so an unchanged figure still ends the wait.
             self._drawn += 1
-            self.figure.frame = plain(frame) | {
+            self.figure.frame = _packed(frame) | {
                 "moved": moved,
-                "values": values,
                 "count": self._drawn,
             }
 
@@ -86,11 +95,28 @@ class Controls(ipywidgets.VBox):
         self._redraw()
 
 
+def _packed(frame: Frame) -> Frame:
+    """Curves travel as raw bytes, which is many times quicker than JSON."""
+    lines = {
+        key: [
+            {axis: values.astype("<f8").tobytes() for axis, values in c.items()} for c in frame[key]
+        ]
+        for key in ("curves", "held", "orbits")
+        if frame.get(key)
+    }
+    return {key: lines.get(key) or plain(value) for key, value in frame.items()}
+
+
 def _slider(slider: Slider) -> Any:
     common = {"value": slider.value, "layout": {"width": "min(26rem, 98%)"}}
     if slider.options:
         options = [(number(option), option) for option in slider.options]
         return ipywidgets.SelectionSlider(options=options, **common)
-    low, high = (math.log10(end) if slider.log else end for end in (slider.low, slider.high))
+    low, start, high = (
+        math.log10(x) if slider.log else x for x in (slider.low, slider.value, slider.high)
+    )
+    # The default must be a whole number of steps along, or the slider would move it.
+    step = (high - low) / _POSITIONS
+    step = (start - low) / math.ceil((start - low) / step - 1e-9) if start > low else step
     kind = ipywidgets.FloatLogSlider if slider.log else ipywidgets.FloatSlider
-    return kind(min=low, max=high, step=(high - low) / _POSITIONS, readout_format=".4g", **common)
+    return kind(min=low, max=high, step=step, readout_format=".4g", **common)

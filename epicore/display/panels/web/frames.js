@@ -199,7 +199,16 @@ function gameFrame(spec, system, numbers, controls) {
   const stairs = fill(spec.stairs, (k) => steered(system, numbers, (j) => controls[j][k]));
   const steer = (t) =>
     stairs[Math.min(Math.floor(spec.stairs * (t - start) / (end - start)), spec.stairs - 1)];
-  const run = simulate(system, numbers, steer, spaced(start, end, spec.stairs));
+  const edges = spaced(start, end, spec.stairs);
+  let run;
+  try {
+    run = simulate(system, numbers, steer, edges);
+  } catch (error) {
+    // The drawing stays, so that it can be mended; the states that it led to do not.
+    const x = edges.flatMap((t) => [t, t]).slice(1, -1);
+    const curves = spec.curves.map((_, j) => ({ x, y: controls[j]?.flatMap((u) => [u, u]) ?? [] }));
+    return { curves, rows: [[spec.words.yours, ["none"], [error.message]]] };
+  }
   const cost = costOf(system, run);
   return {
     curves: curvesOf(system.curves, run),

@@ -3,6 +3,10 @@ import { element } from "./dom.js";
 import { Figure } from "./figure.js";
 import { mountGame } from "./game.js";
 
+const floats = ({ buffer, byteOffset, byteLength }) =>
+  new Float64Array(buffer.slice(byteOffset, byteOffset + byteLength));
+const unpack = (lines) => lines?.map(({ x, y }) => ({ x: floats(x), y: floats(y) }));
+
 function render({ model, el }) {
   const spec = model.get("spec");
   const root = element("div", "ec-panel", element("p", "ec-title", spec.title));
@@ -11,7 +15,14 @@ function render({ model, el }) {
   const figure = new Figure(spec, (point) => model.send(point));
   const draw = () => {
     const frame = model.get("frame");
-    figure.show({ ...frame, start: frame.moved ? model.get("start") : null });
+    const [curves, held, orbits] = [frame.curves, frame.held, frame.orbits].map(unpack);
+    figure.show({
+      ...frame,
+      curves,
+      held,
+      orbits,
+      start: frame.moved ? unpack(model.get("start")) : null,
+    });
     root.dataset.state = "ready";
     root.dispatchEvent(new CustomEvent("ec-drawn", { detail: frame }));
   };
