@@ -1,8 +1,13 @@
 format: jb-book
 root: chapters/index
 parts:
-#  - caption: Foundations
-#    chapters:
+  - caption: Foundations
+    chapters:
+      - file: chapters/foundations/compartments
+      - file: chapters/foundations/stability
+      - file: chapters/foundations/pontryagin
+      - file: chapters/foundations/bounded-controls
+      - file: chapters/foundations/numerical-methods
   - caption: Zakary, Rachik and Elmouki
     chapters:
       - file: chapters/zakary/model
