@@ -126,7 +126,7 @@ class Claim(Shown):
         return typeset(
             f'<div class="epicore epicore-claim" style="{style}">'
             f"{line}<strong>{escape(self._opening)}</strong> {escape(self.says)}</p>"
-            f"{line}<strong>We computed:</strong> {escape(lead)}</p>"
+            f"{line}<strong>What we computed.</strong> {escape(lead)}</p>"
             f"{Typeset(*rest)._repr_html_()}"
             f"{line}<strong>Verdict:</strong> {badge(self.verdict)} {self.grounds}.</p></div>"
         )
