@@ -70,12 +70,12 @@ class Elimination:
 
     def multiply(self, a: PolyElement, b: PolyElement) -> PolyElement:
         """A product, charged to the budget."""
-        self._spend(len(a) * len(b))
+        self._spend(len(a) * len(b) * (1 + len(self._rank) // 10))
         return a * b
 
     def cases(self, case: Case, focus: int | None = None) -> Iterator[Case]:
         """The triangular cases whose roots together are those of ``case``."""
-        self._spend(300)
+        self._spend(300 + len(self._rank) * sum(map(len, case.equations)) // 2)
         if not all(case.nonzero):
             return
         nonzero = tuple(dict.fromkeys(f for g in case.nonzero for f in _obvious_factors(g)))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from epicore.model import Model
 from epicore.model._numeric import Array
 from epicore.stability._system import System, Total, typical_sizes
 
@@ -85,14 +86,14 @@ def newton(residual: Residual, points: Array, iterations: int = 60) -> list[Arra
     return roots
 
 
-def search(
-    system: System, totals: Sequence[Total], constants: Sequence[float], start: Array
-) -> list[Root]:
-    """The equilibria found from seeded starts on every face that the flow does not leave."""
+def search(model: Model, system: System, totals: Sequence[Total]) -> list[Root]:
+    """The equilibria found from seeded starts on the faces that the flow does not leave."""
+    constants, start = list(model.constants.values()), system.start(model)
+    uninfected = (start > 0) & ~np.isin(system.names, model.infected)
     size = typical_sizes(start)
     random = np.random.default_rng(0)
     roots: list[Root] = []
-    for present in _faces(system, constants, size):
+    for present in _faces(system, constants, size, uninfected):
         face = Face(system, totals, present)
         count = int(np.clip(1000 // len(size) ** 1.5, 24, 160))
         spread = random.uniform(-1, 1, (present.sum(), count)) * np.linspace(0, 9, count)
@@ -123,7 +124,7 @@ def _roots_on(face: Face, constants: Sequence[float], starts: Array) -> list[Roo
     return roots
 
 
-def _faces(system: System, constants: Sequence[float], size: Array) -> list[Mask]:
+def _faces(system: System, constants: Sequence[float], size: Array, likely: Mask) -> list[Mask]:
     generic = size * np.random.default_rng(0).uniform(0.5, 1.5, len(size))
 
     def close(present: Mask) -> tuple[Mask, bool]:
@@ -144,6 +145,7 @@ def _faces(system: System, constants: Sequence[float], size: Array) -> list[Mask
             new = not any((larger == known).all() for known in faces)
             if possible and new and len(faces) < _MOST_FACES:
                 faces.append(larger)
-    if not any(face.all() for face in faces):
-        faces.append(np.ones(len(size), dtype=bool))
+    for always in (close(likely)[0], np.ones(len(size), dtype=bool)):
+        if not any((always == known).all() for known in faces):
+            faces.append(always)
     return sorted(faces, key=np.count_nonzero)

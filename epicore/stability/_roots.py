@@ -15,7 +15,6 @@ from epicore.stability._exact import exact_value
 from epicore.stability._newton import Root, search
 from epicore.stability._system import Row, System, Total, exact_constants, typical_sizes
 
-_MOST_NONLINEAR_EQUATIONS = 8
 _HIGHEST_POWER = 12
 
 Ratio = tuple[PolyElement, PolyElement]
@@ -39,14 +38,12 @@ def find_roots(model: Model, system: System) -> Roots:
     try:
         return Roots(*_exact_roots(model, system, equations, start), totals)
     except OutOfReachError:
-        return Roots(search(system, totals, list(model.constants.values()), start), False, totals)
+        return Roots(search(model, system, totals), False, totals)
 
 
 def _exact_roots(
     model: Model, system: System, equations: list[Row], start: Array
 ) -> tuple[list[Root], bool]:
-    if sum(bool(row.keys() - system.linear) for row in equations) > _MOST_NONLINEAR_EQUATIONS:
-        raise OutOfReachError
     # Solving for the large states leaves the small ones free along a continuum.
     elimination = Elimination(rank=list(-start))
     polynomials = _Polynomials(system, exact_constants(model), elimination)

@@ -81,6 +81,15 @@ def test_a_search_says_that_it_may_be_incomplete():
     assert [p["I"] for p in points.endemic] == pytest.approx(sorted(np.roots([0.32, -1.16, 0.4])))
 
 
+@pytest.mark.parametrize("incidence", ["{I}", "(1 - exp(-{I}))"])
+def test_a_large_closed_model_has_its_disease_free_state(incidence):
+    force = " + ".join(incidence.format(I=f"I{j}") for j in range(10))
+    groups = [f"S{i}: -S{i}*({force}); I{i}: S{i}*({force}) - I{i}; R{i}: I{i}" for i in range(10)]
+    starts = " ".join(f"S{i}=1" for i in range(10))
+    (point,) = ec.equilibria(model("; ".join(groups), starts, " ".join(f"I{i}" for i in range(10))))
+    assert (point["S3"], point["R3"], point.continuum, point.stable) == (1, 0, True, False)
+
+
 def test_no_equilibrium_and_no_time():
     assert "No non-negative equilibrium" in repr(ec.equilibria(model("x: 1 + x", "x=1", "")))
     with pytest.raises(ec.ModelError, match="contains t"):
@@ -117,7 +126,7 @@ def test_elimination_and_search_agree_at_random_values(name):
     for _ in range(6):
         copy = m.with_values(**{n: v * 10 ** random.uniform(-1, 1) for n, v in m.constants.items()})
         exact = ec.equilibria(copy)
-        found = search(system, [], list(copy.constants.values()), system.start(copy))
+        found = search(copy, system, [])
         assert exact.complete
         assert len(found) == len(exact)
         for point in exact:

@@ -7,8 +7,8 @@ import sympy
 import epicore as ec
 from tests.stability.zoo import ZOO
 
-# Expanding these merges an infection with a recovery, so the split can no longer be read.
-MERGED_BY_EXPANSION = {"numbers_only", "waning_with_births"}
+# Expanding this merges an infection with a recovery, so the split can no longer be read.
+MERGED_BY_EXPANSION = {"numbers_only"}
 
 
 def disguised(m, random, expand):
