@@ -18,6 +18,7 @@ _LAUNCHERS = {
     "colab_url": "https://colab.research.google.com",
     "notebook_interface": "jupyterlab",
 }
+_PUNCTUATED_MATH = re.compile(r'(<span class="math[^>]*>[^<]*)</span>([,.;:?)]+)')
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -29,7 +30,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", _offer_launchers)
     app.connect("env-before-read-docs", _execute)
     app.connect("source-read", _prepare)
-    app.connect("html-page-context", _typeset_outputs, priority=400)
+    app.connect("html-page-context", _typeset, priority=400)
     app.connect("build-finished", _write_downloads)
     return {"parallel_read_safe": True}
 
@@ -71,12 +72,13 @@ class _LinkableAnchors(SphinxTransform):
                 slugs.setdefault(anchor, (node.line, anchor, anchor))
 
 
-def _typeset_outputs(
+def _typeset(
     app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: object
 ) -> None:
-    """Load MathJax also where the only mathematics is inside HTML outputs."""
+    """Load MathJax even if only outputs need it, and keep punctuation on its formula's line."""
     if 'class="math' in context.get("body", ""):
         app.env.get_domain("math").data["has_equations"][page] = True
+        context["body"] = _PUNCTUATED_MATH.sub(r"\1\2</span>", context["body"])
 
 
 def _write_downloads(app: Sphinx, error: Exception | None) -> None:

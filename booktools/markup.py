@@ -28,6 +28,7 @@ TITLED = re.compile(r"\*\*(?P<title>[^\n]+)\*\* *\n\s*\n(?P<body>.+)", re.DOTALL
 _FENCE = ":" * 8
 _NUMBERED = re.compile(r"[A-Z][a-z]+ \d+(\.\d+)*")
 _SOLUTION_LABEL = re.compile(r"\A\*\*Solution( to Exercise)?( \d+)?[.:]?\*\*[.:]?\s*")
+_CARD_LOOKUP = re.compile(r'[\w.]+\["[^"]+"\]')
 _LINK_TO_SOURCE = re.compile(r'(href="[^":#]+)\.(?:ipynb|md)(?=[#"])')
 _IMAGE_TYPES = ("image/svg+xml", "image/png", "image/jpeg")
 
@@ -46,6 +47,8 @@ def for_site(notebook: NotebookNode, *, solutions: bool) -> NotebookNode:
 
 def _convert(cell: NotebookNode) -> list[NotebookNode]:
     anchors = [tag.replace(":", "-", 1) for tag in tags(cell) if tag.startswith("claim:")]
+    if anchors and _CARD_LOOKUP.fullmatch(cell.source):
+        cell.metadata.tags.append("remove-input")
     kind = next((tag for tag in tags(cell) if tag in BOXES), None)
     if cell.cell_type == "markdown" and kind:
         parts = TITLED.fullmatch(cell.source)

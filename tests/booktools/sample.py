@@ -40,7 +40,8 @@ def write_book(root):
     lesson = [
         text("# The lesson\n\nSee [the theorem](#theorem-2-1)."),
         text("**Theorem 2.1 (about $R_0$)**\n\nIt holds:\n\n$$R_0 < 1$$", "theorem"),
-        code("print(6 * 7)", "claim:a.1"),
+        code("claims = {'a.1': 6 * 7}"),
+        code('claims["a.1"]', "claim:a.1"),
         code("assert 'pinned'", "remove-cell"),
         text("## Exercises"),
         text("**Exercise 1 (by computer, ★): Guess**\n\nName the animal.", "exercise"),

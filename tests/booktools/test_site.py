@@ -29,7 +29,7 @@ def test_tagged_cells_become_boxes_and_anchors(built):
     page = parsed(built)
     assert page.select_one(".theorem .admonition-title").text == r"Theorem 2.1 (about \(R_0\))"
     assert page.find(id="theorem-2-1") and page.find(id="exercise-1")
-    assert "42" in page.find(id="claim-a.1").find_next_sibling().text
+    assert page.find(id="claim-a.1").find_next_sibling().text.strip() == "42"
     assert parsed(built, "chapters/index").find("a", href="part/lesson.html#claim-a.1")
     assert "pinned" not in page.text
 
