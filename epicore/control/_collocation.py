@@ -12,10 +12,10 @@ from epicore.control._diagnosis import explain_failure, explain_no_convergence
 from epicore.control._estimate import Estimate, estimate
 from epicore.control._ipopt import SOLVED
 from epicore.control._mesh import pin, split
-from epicore.control._pieces import Candidate, Pieces
+from epicore.control._pieces import LOBATTO, Candidate, Pieces
 from epicore.control._scales import Scales
 from epicore.control._start import only_tighten, starts
-from epicore.control._structure import Plan, fixed_plan, phased_plan
+from epicore.control._structure import Plan, fixed_plan, phased_plan, without_idle_arcs
 from epicore.control._system import System
 from epicore.control._transcription import Transcription
 from epicore.model._numeric import Array
@@ -24,7 +24,11 @@ _MOST_ROUNDS = 16
 _MOST_PHASED_ROUNDS = 8
 _MOST_INTERVALS = 3000
 _MOST_CORNER_MOVES = 2
+_MOST_JUMPS = 2
 _JUNCTION_ACCURACY = 3e-5
+_CREEPING = 100
+# Intervals times iterations. Counting work, not seconds, gives every machine the same outcome.
+_MOST_WORK = 80_000
 
 Solved = tuple[Candidate, Estimate]
 
@@ -34,8 +38,9 @@ class Collocation:
 
     def __init__(self, system: System, progress: Progress) -> None:
         self.system, self._progress = system, progress
-        self._guarded: Any = False
+        self._guarded: Any = None
         self._at_end_only: Any = False
+        self._work = 0
         self._failures: list[tuple[str, Candidate]] = []
 
     def run(self, control: Pieces | None = None) -> Solved:
@@ -62,13 +67,19 @@ class Collocation:
     def _solve(
         self, plan: Plan, guess: Candidate, scales: Scales, warm: bool, guard: bool = False
     ) -> Solved | None:
-        detail = f"collocation on {len(plan.edges) - 1} intervals"
+        def report() -> bool:
+            self._work += len(plan.kinds)
+            self._progress.advance(detail=f"collocation on {len(plan.kinds)} intervals")
+            return self._work > _MOST_WORK
+
+        if self._work > _MOST_WORK:
+            return None
         status, candidate = Transcription(self.system, plan, scales).solve(
             guess,
             warm,
-            self._guarded & guard,
+            self._guarded if guard else None,
             self._at_end_only,
-            lambda: self._progress.advance(detail=detail),
+            report,
         )
         if status not in SOLVED:
             self._failures.append((status, candidate))
@@ -98,8 +109,8 @@ class Collocation:
 
     def _refined(self, candidate: Candidate, errors: Estimate, scales: Scales) -> Solved | None:
         """Refine a solution on a fixed mesh until it, or a phased one built on it, is accurate."""
-        system, moves = self.system, 0
-        for _ in range(_MOST_ROUNDS):
+        system, moves, slides, jumps, last_gap = self.system, 0, 0, 0, np.inf
+        for count in range(_MOST_ROUNDS):
             edges = candidate.edges
             if system.linear.any():
                 kinds = kinds_of(system, candidate, errors, stepped=True)[:, system.linear]
@@ -119,47 +130,82 @@ class Collocation:
                 parts = np.maximum(np.minimum(errors.parts, 4), 4 * blurred)
                 edges = split(edges, np.maximum(parts, errors.state_parts))
             else:
-                moves += errors.accurate
+                moves += errors.accurate * (1 + len(errors.corners) // 5)
                 if errors.accurate and (not errors.misplaced or moves > _MOST_CORNER_MOVES):
                     return candidate, errors
-                edges = errors.refine(edges, system.breaks)
+                edges, gap = errors.refine(edges, system.breaks), errors.gap.sum()
+                if errors.better is not None and gap > max(last_gap / 2, _CREEPING):
+                    # Refining does not help: IPOPT has settled in the wrong one of H's minima.
+                    jumps += 1
+                    if jumps > _MOST_JUMPS:
+                        break
+                    edges = candidate.edges
+                    candidate = replace(candidate, u=Pieces.through(edges, LOBATTO, errors.better))
+                last_gap = gap
+                if count and gap > _CREEPING and errors.misplaced and errors.convex and not slides:
+                    slides += 1
+                    if slid := self._slid(candidate, errors):
+                        candidate, errors = slid
+                        edges = split(candidate.edges, errors.parts)
             if len(edges) > _MOST_INTERVALS:
                 break
             plan, scales = fixed_plan(system, edges), _steadied(errors.scales, scales)
             solved = self._solve(plan, candidate, scales, warm=True)
             solved = solved or self._solve(plan, candidate, scales, warm=False, guard=True)
+            if not solved and self._work > _MOST_WORK:
+                break
             if not solved:
                 return None
             candidate, errors = solved
         raise explain_no_convergence(system, candidate, errors)
+
+    def _slid(self, candidate: Candidate, errors: Estimate) -> Solved | None:
+        """Move the pulses of a cheap control, which is nearly bang-bang, to their places.
+
+        On a fixed mesh they would creep there, one interval for each refinement.
+        """
+        system, edges = self.system, split(candidate.edges, errors.state_parts)
+        kinds = kinds_of(system, candidate, errors)
+        if system.form.k or not (kinds == Kind.UPPER).any():
+            return None
+        plan = phased_plan(system, candidate, errors, kinds, edges, stepped=True)
+        return self._solve(plan, candidate, errors.scales, warm=True)
 
     def _phased(
         self, guess: Candidate, errors: Estimate, edges: Array, stepped: bool
     ) -> Solved | None:
         """Fix the order of the arcs and optimise their junctions; None if the order is wrong."""
         system, candidate, scales = self.system, guess, errors.scales
-        kinds = kinds_of(system, candidate, errors, stepped)
+        kinds, first = kinds_of(system, candidate, errors, stepped), None
         for _ in range(_MOST_PHASED_ROUNDS):
-            plan = phased_plan(system, candidate, kinds, edges, stepped)
+            plan = phased_plan(system, candidate, errors, kinds, edges, stepped)
             scales = _steadied(errors.scales, scales)
             solved = self._solve(plan, candidate, scales, warm=True)
             if not solved:
-                return None
+                break
             (candidate, errors), stepped = solved, False
             kinds, knots = kinds_of(system, candidate, errors), candidate.edges[plan.knots]
             bang = plan.kinds <= Kind.UPPER
             as_planned = ((kinds <= Kind.UPPER) == bang)[:, system.linear].all()
+            if first and errors.accurate:
+                return solved  # the simpler order of arcs does as well
             intact = as_planned and np.diff(knots).min() > 2e-6 * system.span
             if intact and errors.accurate:
-                return solved
+                if _pulls_outwards(candidate, errors):
+                    break
+                simpler = without_idle_arcs(kinds, errors)
+                if (simpler == kinds).all():
+                    return solved
+                first, kinds, edges = solved, simpler, candidate.edges
+                continue
             wrong_side = errors.gap[bang].sum()
             settled = max(errors.state_parts.max(), errors.other_parts.max()) < 3
             if intact and settled and wrong_side > max(0.5, 10 * errors.gap[~bang].sum()):
-                return None
-            edges = errors.refine(candidate.edges, knots) if intact else candidate.edges
+                break
+            edges = split(candidate.edges, errors.parts if intact else 1)
             if len(edges) > _MOST_INTERVALS:
                 break
-        return None
+        return first
 
 
 def _blurred(system: System, edges: Array, kinds: Any) -> Any:
@@ -167,6 +213,14 @@ def _blurred(system: System, edges: Array, kinds: Any) -> Any:
     changes = (kinds[1:] != kinds[:-1]).any(axis=1) & ~np.isin(edges[1:-1], system.breaks)
     beside = np.append(changes, False) | np.append(False, changes)
     return beside & (np.diff(edges) > _JUNCTION_ACCURACY * system.span)
+
+
+def _pulls_outwards(candidate: Candidate, errors: Estimate) -> bool:
+    """Tell whether a constraint that was held with equality would rather be left for a while."""
+    assert candidate.impulses is not None
+    total = np.cumsum(candidate.impulses.sum(axis=0) * errors.scales.g, axis=0)
+    fall = np.maximum.accumulate(np.maximum(total, 0)) - total
+    return bool((fall > 1e-4 * errors.scales.cost).any())
 
 
 def _steadied(new: Scales, old: Scales) -> Scales:

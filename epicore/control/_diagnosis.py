@@ -118,6 +118,8 @@ def _hints(system: System) -> str:
             if system.linear[index]
             else f"The problem may be unbounded: try bounds on {name}."
         )
+    if not system.form.quadratic:
+        hints.append("If H has two minima in a control, the best control may flicker between them.")
     variables = [sympy.Symbol(name) for name in (*problem.controls, *problem.model.states)]
     corners = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise)
     if any(part.has(*variables) for expr in problem._expressions for part in expr.atoms(*corners)):

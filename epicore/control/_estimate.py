@@ -31,7 +31,9 @@ class Estimate:
     """The errors of a candidate. Each ``*_parts`` says into how many parts to cut each interval.
 
     ``gap`` is, by interval and control, how much H could still be lowered, as a multiple of the
-    allowance for the whole horizon. ``slack`` is each constraint's scaled value by node.
+    allowance for the whole horizon, and ``stake`` how much the control matters there on the same
+    scale. ``slack`` is each constraint's scaled value by node. Where H is not quadratic,
+    ``better`` is the best control seen at each node.
     """
 
     cost: float
@@ -40,9 +42,12 @@ class Estimate:
     other_parts: Array
     gap_parts: Array
     gap: Array
+    stake: Array
     slack: Array
     corners: Array
     misplaced: bool
+    convex: bool
+    better: Array | None
 
     @property
     def parts(self) -> Array:
@@ -101,7 +106,11 @@ def estimate(system: System, candidate: Candidate, find_switches: bool = False) 
         other_ratio = np.maximum(other_ratio, np.maximum(slack / allowed, 0).max(axis=(0, 2)) ** 2)
 
     down, up = room(system, u, point, scales)
-    gap = combine(integrate[-1], _gap(point, down, up)) * h
+    if system.form.quadratic:
+        fall, better = _fall(point, down, up), None
+    else:
+        fall, better = _searched_fall(system, (t, x, u, adjoint), point, down, up)
+    gap = combine(integrate[-1], fall) * h
     gap /= tolerance * scales.cost * np.where(system.linear, _GAP_LINEAR, _GAP_CURVED)
     corners, misplaced = _corners(system, edges, t, point, (down, up), scales, find_switches)
     return Estimate(
@@ -111,9 +120,12 @@ def estimate(system: System, candidate: Candidate, find_switches: bool = False) 
         _parts(other_ratio, order=4),
         _parts(_shares(gap.sum(axis=1)), order=3),
         gap,
+        combine(integrate[-1], np.abs(point.h_u)) * h * scales.u / (tolerance * scales.cost),
         slack,
         corners,
         misplaced,
+        bool(((point.h_uu > 0) | system.form.linear).all()),
+        better,
     )
 
 
@@ -138,8 +150,8 @@ def room(system: System, u: Array, point: Point, scales: Scales) -> tuple[Array,
     return down, up
 
 
-def _gap(point: Point, down: Array, up: Array) -> Array:
-    """Return how much a quadratic model of H falls between the limits."""
+def _fall(point: Point, down: Array, up: Array) -> Array:
+    """Return how much H, a quadratic in each control, can fall between the limits."""
     slope, curvature = point.h_u, point.h_uu
     step = np.minimum(np.maximum(-slope / curvature, down), up)
     fall = -step * (slope + curvature * step / 2)
@@ -148,6 +160,26 @@ def _gap(point: Point, down: Array, up: Array) -> Array:
         ends = [-move * (slope + curvature * move / 2) for move in (down, up)]
         fall = np.where(convex, fall, np.maximum(*ends))
     return np.asarray(np.fmax(fall, 0))
+
+
+def _searched_fall(
+    system: System, at: tuple[Array, ...], point: Point, down: Array, up: Array
+) -> tuple[Array, Array]:
+    """Return the same for any H, by trying a Newton step and a grid, and the best control seen."""
+    t, x, u, adjoint = at
+    newton = np.minimum(np.maximum(np.nan_to_num(-point.h_u / point.h_uu), down), up)
+    moves = [
+        newton,
+        *(share * end for end in (down, up) for share in (0.03, 0.1, 0.25, 0.5, 0.75, 1)),
+    ]
+    fall, better = np.zeros(u.shape), u
+    for move in moves:
+        for own in np.eye(system.form.m, dtype=bool):
+            other = system.at(t, x, u + own * move, adjoint)
+            gain = point.running - other.running + (adjoint * (point.f - other.f)).sum(axis=-1)
+            wins = own & (gain[..., None] > fall)
+            fall, better = np.where(wins, gain[..., None], fall), np.where(wins, u + move, better)
+    return fall, better
 
 
 def _corners(
@@ -180,10 +212,12 @@ def _corners(
     closest = edges[nearest(edges, found)]
     distance = np.abs(found - closest)
     switch: Any = system.linear[columns % system.form.m]
+    # A corner that is a little off breaks no bound, but it does break a mixed constraint.
+    height = _VIOLATION if system.form.mixed.any() else _CORNER_HEIGHT
     off = np.where(
         switch,
         distance / (_SWITCH_TIME * system.span),
-        distance * np.abs(after - before) / step / _CORNER_HEIGHT,
+        distance * np.abs(after - before) / step / height,
     )
     wrong = (off > system.tolerance) & (distance > 1e-8 * system.span)
     return np.where(wrong, found, closest), bool(wrong.any())

@@ -15,8 +15,10 @@ from epicore.model._numeric import Array
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
-    "tol": 1e-9,
-    "acceptable_tol": 1e-6,
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-10,
+    "acceptable_tol": 1e-4,
+    "acceptable_constr_viol_tol": 1e-8,
     "acceptable_iter": 8,
     "bound_relax_factor": 1e-9,
     "nlp_scaling_method": "none",
@@ -26,10 +28,10 @@ _OPTIONS = {
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
 }
-_COLD = {"max_iter": 400, "mu_init": 0.01}
+_COLD = {"max_iter": 400, "mu_init": 1.0}
 _WARM = {
     "max_iter": 150,
-    "mu_init": 1e-6,
+    "mu_init": 1e-4,
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-6,
     "warm_start_slack_bound_push": 1e-6,
@@ -174,7 +176,7 @@ class Programme:
         self._solvers: dict[bool, Any] = {}
 
     def solve(
-        self, arrays: dict[str, Array], multipliers: Array | None, report: Callable[[], None]
+        self, arrays: dict[str, Array], multipliers: Array | None, report: Callable[[], bool]
     ) -> Result:
         """Solve from CasADi's x0, p, lbx, ubx, lbg and ubg; with multipliers, start warm."""
         warm = multipliers is not None

@@ -106,6 +106,7 @@ class Candidate:
 
     ``impulses`` holds the constraints' multipliers by (Radau node, interval, constraint), and
     ``binding`` marks the intervals where they act, in which the adjoints need not be smooth.
+    ``following`` marks, by interval and constraint, where a constraint was held at its limit.
     """
 
     x: Pieces
@@ -113,6 +114,7 @@ class Candidate:
     adjoint: Pieces
     impulses: Array | None = None
     binding: Any = False
+    following: Any = None
 
     @property
     def edges(self) -> Array:

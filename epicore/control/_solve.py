@@ -1,5 +1,6 @@
 """The one entry point to both solvers."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -12,11 +13,13 @@ from epicore.control._arcs import kinds_of
 from epicore.control._casadi import LOCK
 from epicore.control._collocation import Collocation
 from epicore.control._diagnosis import require_feasible_start
+from epicore.control._equivalent import equivalent
+from epicore.control._estimate import Estimate, estimate
 from epicore.control._mesh import pin, thinned
 from epicore.control._pieces import Candidate, Pieces
 from epicore.control._problem import ControlProblem, require_problem
 from epicore.control._solution import Solution
-from epicore.control._start import constant_controls, random_control
+from epicore.control._start import constant_controls, random_control, tilted
 from epicore.control._sweep import Sweep, why_not
 from epicore.control._system import System
 from epicore.model._inputs import read_number
@@ -141,14 +144,23 @@ class _Search:
         if self.method == "sweep" or (self.method == "auto" and not why_not(system)):
             edges = pin(np.linspace(system.start, system.end, _FIRST_STEPS + 1), system.breaks)
             try:
-                return self._swept(edges, control or _first_control(system))
+                return self._swept(edges, control or tilted(system, constant_controls(system)[0]))
             except SolveError:
                 if self.method == "sweep":
                     raise
                 fallback = "The sweep was tried first and did not converge."
-        solution = self._solution(*Collocation(system, self.progress).run(control), "collocation")
+        solution = self._solution(*self._collocated(control), "collocation")
         solution._notes += filter(None, [fallback])
         return solution
+
+    def _collocated(self, control: Pieces | None) -> tuple[Candidate, Estimate]:
+        system, restated = self.system, equivalent(self.system.problem)
+        if restated is None:
+            return Collocation(system, self.progress).run(control)
+        problem, to_original = restated
+        found, errors = Collocation(System(problem, system.tolerance), self.progress).run()
+        found = replace(found, u=Pieces(found.edges, found.u.coefficients @ to_original))
+        return found, replace(estimate(system, found), cost=errors.cost)
 
     def _from_neighbour(self, neighbour: Solution) -> Solution:
         system = self.system
@@ -175,25 +187,19 @@ class _Search:
         return self._solution(*sweep.run(edges, control), "sweep", sweep.history)
 
     def _solution(
-        self, candidate: Candidate, errors: Any, method: str, history: Any = ()
+        self, candidate: Candidate, errors: Estimate, method: str, history: Any = ()
     ) -> Solution:
         system = self.system
         kinds = kinds_of(system, candidate, errors)
         solution = Solution(system, candidate, errors, kinds, method, history)
-        # The solvers judge H by a quadratic model. Where it is none, only the check sees all of it.
-        if not system.form.quadratic and not solution.check.passed:
+        # The solvers judge H by a convex quadratic model. Otherwise only the check sees all of it.
+        if not (system.form.quadratic and errors.convex) and not solution.check.passed:
             raise SolveError(
-                f"The {method} ended at a control that is not optimal. H may have several minima "
-                f"in the control: try a guess=, or starts=5.\n{solution.check}"
+                f"The {method} ended at a control that is not optimal. H may have several minima in "
+                "the control, or none that a control can follow. Check the signs in the cost, or "
+                f"try a guess= or starts=5.\n{solution.check}"
             )
         return solution
-
-
-def _first_control(system: System) -> Pieces:
-    """Return the held control, tilted a little so that a start on a saddle is not kept."""
-    levels = np.array(constant_controls(system))
-    tilt = 0.02 * np.ptp(levels, axis=0) * ~system.linear
-    return Pieces(np.array([system.start, system.end]), np.array([[levels[0] + tilt], [-tilt]]))
 
 
 def _alike(first: ControlProblem, second: ControlProblem) -> bool:

@@ -23,7 +23,7 @@ _RUNAWAY = 1e6
 
 @dataclass(frozen=True)
 class Start:
-    """A guess, its scales, and the states that provably or seemingly cannot turn negative."""
+    """A guess, its scales, and the states that cannot turn negative (None to guard nothing)."""
 
     guess: Candidate
     scales: Scales
@@ -59,7 +59,7 @@ def starts(system: System, control: Pieces | None) -> Iterator[Start]:
     levels = constant_controls(system)
     count = _INTERVALS_IF_LINEAR if system.linear.any() else _INTERVALS
     flat = _flat(system, levels[0], 2 * count)
-    runs = [_simulated(system, _steady(system, level), count) for level in levels]
+    runs = [_simulated(system, tilted(system, level), count) for level in levels]
     trials = sorted(filter(None, runs), key=lambda trial: _merit(system, trial))
     own = control and _simulated(system, control, max(count, len(control.edges)))
     trials = [own, *trials] if own else trials
@@ -70,8 +70,12 @@ def starts(system: System, control: Pieces | None) -> Iterator[Start]:
         yield _start(system, trials[1], trials, guard=False)
 
 
-def _steady(system: System, values: Array) -> Pieces:
-    return Pieces(np.array([system.start, system.end]), values[None, None])
+def tilted(system: System, level: Array) -> Pieces:
+    """Return a nearly constant control; the tilt keeps a solver from resting on a saddle."""
+    levels = np.array(constant_controls(system))
+    tilt = np.where(system.linear, 0, 0.02 * np.ptp(levels, axis=0))
+    ends = system.clip(np.array([[level + tilt], [level]]))
+    return Pieces.through(np.array([system.start, system.end]), (0.0, 1.0), ends)
 
 
 def _simulated(system: System, control: Pieces, count: int) -> Candidate | None:
@@ -98,7 +102,7 @@ def _flat(system: System, control: Array, count: int) -> Candidate:
     edges = pin(np.linspace(system.start, system.end, count + 1), system.breaks)
     slope = np.nan_to_num(system.target - system.initial)[:, None] / system.span
     x = Pieces.sampling(edges, lambda t: system.initial[:, None] + slope * (t - system.start))
-    u = Pieces.sampling(edges, _steady(system, control))
+    u = Pieces.sampling(edges, tilted(system, control))
     return Candidate(x, u, replace(x, coefficients=0 * x.coefficients))
 
 
@@ -131,7 +135,7 @@ def _start(system: System, guess: Candidate, trials: list[Candidate], guard: boo
     u_scale = np.maximum(scales.u, largest(np.array(constant_controls(system))))
     swing = max(scales.swing, 100 * min(_swing(system, trial) for trial in trials))
     scales = replace(scales, x=np.fmax(x_scale, np.abs(system.target)), u=u_scale, swing=swing)
-    return Start(guess, scales, _stay_non_negative(system, trials) & guard)
+    return Start(guess, scales, _stay_non_negative(system, trials) if guard else None)
 
 
 def _swing(system: System, trial: Candidate) -> float:

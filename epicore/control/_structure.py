@@ -1,19 +1,23 @@
 """From a rough solution to a plan: a mesh cut into phases, each with a known kind of control."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from epicore.control._arcs import Kind, runs
+from epicore.control._arcs import Kind, followed, runs
+from epicore.control._estimate import Estimate
 from epicore.control._mesh import nearest, pin, split
-from epicore.control._pieces import Candidate
+from epicore.control._pieces import RADAU, Candidate, combine, integrating
 from epicore.control._system import System
 from epicore.model._numeric import Array
 
 _BANG = (Kind.LOWER, Kind.UPPER)
 _VANISHED = 2e-6
 _GUARD_WIDTH = 5e-4
+_IDLE = 0.1
+_RAMP = 0.01
 
 
 @dataclass(frozen=True)
@@ -21,19 +25,33 @@ class Plan:
     """A mesh, and each control's kind by interval.
 
     ``knots`` are the indices of the edges that bound phases. IPOPT moves those marked
-    ``movable``, and the intervals of a phase stretch with it.
+    ``movable``, and the intervals of a phase stretch with it. ``following`` marks, by interval,
+    the constraints that hold with equality.
     """
 
     edges: Array
     kinds: Any
     knots: Any
     movable: Any
+    following: Any
 
 
 def fixed_plan(system: System, edges: Array) -> Plan:
     """Return the plan that assumes nothing: one phase, and steps for each linear control."""
     kinds = np.tile(np.where(system.linear, Kind.STEPS, Kind.INTERIOR), (len(edges) - 1, 1))
-    return Plan(edges, kinds, np.array([0, len(edges) - 1]), np.zeros(2, dtype=bool))
+    following = np.zeros((len(kinds), system.form.k), dtype=bool)
+    return Plan(edges, kinds, np.array([0, len(kinds)]), np.zeros(2, dtype=bool), following)
+
+
+def without_idle_arcs(kinds: Any, errors: Estimate) -> Any:
+    """Join to a singular arc any neighbour at a bound in which the control hardly matters."""
+    kinds = kinds.copy()
+    for own, stake in zip(kinds.T, errors.stake.T, strict=True):
+        for kind, a, b in runs(own):
+            beside = own[max(a - 1, 0) : b + 1]
+            if kind in _BANG and Kind.SINGULAR in beside and stake[a:b].sum() < _IDLE:
+                own[a:b] = Kind.SINGULAR
+    return kinds
 
 
 def _read_steps(edges: Array, kinds: Any, height: Array) -> list[tuple[Kind, float]]:
@@ -41,13 +59,14 @@ def _read_steps(edges: Array, kinds: Any, height: Array) -> list[tuple[Kind, flo
     kinds = kinds.copy()
     # Steps ring near a junction, which leaves single intervals of the wrong kind in a free arc.
     for i in range(1, len(kinds) - 1):
-        if kinds[i - 1] == kinds[i + 1] and kinds[i - 1] not in _BANG:
+        if kinds[i - 1] == kinds[i + 1] and kinds[i - 1] in (Kind.SINGULAR, Kind.BOUNDARY):
             kinds[i] = kinds[i - 1]
     found, arcs = runs(kinds), []
     for index, (kind, a, b) in enumerate(found):
         before = found[index - 1][0] if index else None
         after = found[index + 1][0] if index + 1 < len(found) else None
-        if kind in _BANG or b - a > 2 or not np.isfinite(height[a]) or before is after is None:
+        wide = b - a > 2 and (kind != Kind.INTERIOR or edges[b] - edges[a] > _RAMP * np.ptp(edges))
+        if kind in _BANG or wide or not np.isfinite(height[a]) or before is after is None:
             arcs.append((kind, edges[a]))
         elif before in (*_BANG, None) and after in (*_BANG, None):
             # A step or two between the bounds stand for a switch, or a pulse, of the same area.
@@ -72,13 +91,14 @@ def _tidy(arcs: list[tuple[Kind, float]], start: float, end: float) -> list[tupl
 
 
 def phased_plan(
-    system: System, candidate: Candidate, kinds: Any, edges: Array, stepped: bool
+    system: System, candidate: Candidate, errors: Estimate, kinds: Any, edges: Array, stepped: bool
 ) -> Plan:
     """Return a plan on about ``edges`` whose knots are the junctions of the candidate's arcs."""
     old, arcs = candidate.edges, {}
-    heights = (candidate.u.coefficients[0] - system.lower) / (system.upper - system.lower)
+    means = combine(integrating(RADAU)[-1], candidate.u.at_nodes(RADAU))
+    heights = (means - system.lower) / (system.upper - system.lower)
     heights = np.where(np.isfinite(system.upper - system.lower), heights, np.nan)
-    for j in np.flatnonzero(system.linear):
+    for j in np.flatnonzero(system.linear if system.linear.any() else system.lower < system.upper):
         if stepped:
             found = _read_steps(old, kinds[:, j], heights[:, j])
         else:
@@ -97,7 +117,12 @@ def phased_plan(
         phases[:, j] = np.array([kind for kind, _ in found])[index]
     edges = _phase_mesh(system, edges, knots, phases)
     at = nearest(edges, knots)
-    return Plan(edges, np.repeat(phases, np.diff(at), axis=0), at, ~np.isin(knots, fixed))
+    along = followed(system, candidate, errors, stepped)
+    spans = pairwise(nearest(old, knots))
+    following = np.array([2 * along[a:b].sum(axis=0) > b - a for a, b in spans])
+    following &= (phases == Kind.BOUNDARY).any(axis=1)[:, None]
+    kinds, following = (np.repeat(part, np.diff(at), axis=0) for part in (phases, following))
+    return Plan(edges, kinds, at, ~np.isin(knots, fixed), following)
 
 
 def _phase_mesh(system: System, edges: Array, knots: Array, phases: Any) -> Array:

@@ -47,7 +47,7 @@ _FIT = np.linalg.pinv(_BERNSTEIN)
 # The quartic that is 0 at 0, 1 at 1 and orthogonal to quadratics; it closes the adjoint's jumps.
 _LIFT = np.array([0.0, -4.0, 30.0, -60.0, 35.0])
 # IPOPT's tolerances are absolute, and each node carries only a small part of the cost.
-_COST_SIZE = 100.0
+_COST_SIZE = 1e4
 
 
 def _blocks(form: Form) -> tuple[Block, Block, Block]:
@@ -122,7 +122,7 @@ class Transcription:
         warm: bool,
         guarded: Any,
         at_end_only: Any,
-        report: Callable[[], None],
+        report: Callable[[], bool],
     ) -> tuple[str, Candidate]:
         """Return IPOPT's status and last iterate.
 
@@ -140,16 +140,19 @@ class Transcription:
             np.tile(shared, (total, 1)),
         ]
         row_lower, row_upper = np.zeros((2, 4 * total, form.n + form.k))
-        row_lower[:, form.n :] = -np.inf
+        equal = np.repeat(self.plan.following, 4, axis=0)
+        equal[:-1] |= equal[1:] & ~form.mixed  # a state reaches its limit where the arc begins
+        row_lower[:, form.n :] = np.where(equal, 0, -np.inf)
         row_upper[:-1, form.n :] = np.where(at_end_only, np.inf, 0)
         lower, upper = self._bounds(guarded)
-        lengths = np.ones(len(self._counts))
+        lengths = np.diff(self._knots)
+        shortest = 1e-7 + 0 * lengths
         arrays = {
             "x0": np.clip(self._variables(guess), lower, upper),
             "p": np.append(np.hstack(data), shared),
             "lbx": lower,
             "ubx": upper,
-            "lbg": np.append(row_lower, 1e-7 * lengths),
+            "lbg": np.append(row_lower, shortest),
             "ubg": np.append(row_upper, np.inf * lengths),
         }
         multipliers = np.append(self._multipliers(guess), 0 * lengths) if warm else None
@@ -161,11 +164,17 @@ class Transcription:
         system, plan, scales = self.system, self.plan, self.scales
         held = np.where(plan.kinds == Kind.LOWER, system.lower, np.nan)
         held = np.where(plan.kinds == Kind.UPPER, system.upper, held)
+        limits = system.lower, system.upper
+        if guarded is not None and not system.form.quadratic:
+            # A first Newton step can fling a free control, an angle say, into a far valley of H.
+            limits = tuple(
+                np.where(np.isinf(side), 3 * np.sign(side) * scales.u, side) for side in limits
+            )
         unused = np.arange(4) > self._degrees[..., None]
         sides = []
         for knot, state, control in (
-            (0, np.where(guarded, 0, -np.inf), system.lower),
-            (1, np.inf, system.upper),
+            (0, -np.inf if guarded is None else np.where(guarded, 0, -np.inf), limits[0]),
+            (1, np.inf, limits[1]),
         ):
             states = np.full((4 * len(held) + 1, system.form.n), state)
             states[0] = system.initial
@@ -216,7 +225,7 @@ class Transcription:
         )
         u = Pieces.through(edges, RADAU, system.clip(values * scales.u))
         rows = result.multipliers[: -len(self._counts)].reshape(total, 4, -1).transpose(1, 0, 2)
-        binding = rows[..., n:].sum(axis=(0, 2)) > 1e-7 * self._weight * scales.cost
+        binding = np.abs(rows[..., n:]).sum(axis=(0, 2)) > 1e-7 * self._weight * scales.cost
         at_nodes = rows[..., :n] / (self._weight * scales.x * _WEIGHTS[:, None, None])
         cubics = combine(fitting(RADAU), at_nodes)
         ends = cubics.sum(axis=0)
@@ -224,4 +233,4 @@ class Transcription:
         jumps = np.where(binding[:, None], 0, np.vstack([cubics[0, 1:], final]) - ends)
         quartics = np.concatenate([cubics, 0 * cubics[:1]]) + _LIFT[:, None, None] * jumps
         impulses = rows[..., n:] / (self._weight * scales.g)
-        return Candidate(x, u, Pieces(edges, quartics), impulses, binding)
+        return Candidate(x, u, Pieces(edges, quartics), impulses, binding, plan.following)

@@ -67,12 +67,8 @@ class Run(Shown):
     __iter__ = None  # indexing is by name, so Python must not try 0, 1, 2, ...
 
     def at(self, t: ArrayLike) -> Mapping[str, Any]:
-        """Return every state and control, by name, at one time or at an array of times."""
-        times = self._within(t)
-        curves = self._curves(times.ravel()).items()
-        if not times.ndim:
-            return Named((name, float(values[0])) for name, values in curves)
-        return Named((name, values.reshape(times.shape)) for name, values in curves)
+        """Return the states and controls at one time or an array of times; index it like a run."""
+        return _Values(self, self._within(t))
 
     def _within(self, t: ArrayLike) -> Array:
         times, start, end = np.asarray(t, dtype=float), self.t[0], self.t[-1]
@@ -153,3 +149,22 @@ class Run(Shown):
             rows.append([Math(self.model.notation[name], name), *(float(f"{v:.4g}") for v in ends)])
         first, last = (f"t = {t:g}" for t in self.t[[0, -1]])
         return [Table(["", first, last, "lowest", "highest"], rows)]
+
+
+class _Values(Named[Any]):
+    """A run at some times: a mapping by name that also evaluates expressions."""
+
+    def __init__(self, run: Run, times: Array) -> None:
+        self._run, self._times, self._curves = run, times, run._curves(times.ravel())
+        super().__init__((name, self._shaped(values)) for name, values in self._curves.items())
+
+    def _shaped(self, values: Array) -> Any:
+        return values.reshape(self._times.shape) if self._times.ndim else float(values[0])
+
+    def __getitem__(self, expression: str) -> Any:
+        if expression in self:
+            return super().__getitem__(expression)
+        run, times = self._run, self._times.ravel()
+        return self._shaped(
+            run._evaluate(run._parse(expression), run._constants, times, self._curves)
+        )
