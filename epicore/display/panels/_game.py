@@ -53,7 +53,9 @@ class Game(Optimum):
             raise ModelError(f"There is no room to draw {name}. Widen its bounds or its limits.")
         return low, high
 
-    def compute(self, values: Values, starts: Sequence[Point] = ()) -> tuple[Run, Frame]:
+    def compute(
+        self, values: Values, starts: Sequence[Point] = (), **options: Any
+    ) -> tuple[Run, Frame]:
         """Show the held control, so that the still figure does not give the optimum away."""
         costs = [row for row in self._optimum["rows"] if row[0] in self.words.values()]
         return self._best, {

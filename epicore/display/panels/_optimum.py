@@ -64,13 +64,13 @@ class Optimum(Scene):
             for u in problem.controls
         }
 
-    def _solve(self, problem: ControlProblem) -> Any:
+    def _solve(self, problem: ControlProblem, **options: Any) -> Any:
         try:
-            self._previous = solve(problem, guess=self._previous)
+            self._previous = solve(problem, guess=self._previous, **options)
         except EpicoreError:
             if self._previous is None:
                 raise
-            self._previous = solve(problem)
+            self._previous = solve(problem, **options)
         return self._previous
 
     def _held_run(self, problem: ControlProblem) -> Run:
@@ -81,10 +81,12 @@ class Optimum(Scene):
             self._held_runs = {key: run_model(model, problem.horizon, held)}
         return self._held_runs[key]
 
-    def compute(self, values: Values, starts: Sequence[Point] = ()) -> tuple[Run, Frame]:
+    def compute(
+        self, values: Values, starts: Sequence[Point] = (), **options: Any
+    ) -> tuple[Run, Frame]:
         named, horizon = self.setting(values)
         problem = self.problem.with_values(**{"horizon": horizon, **named})
-        best = self._solve(problem)
+        best = self._solve(problem, **options)
         rows: list[Row] = [[self.words["optimal"], [best.cost]]]
         try:
             run = self._held_run(problem)

@@ -12,14 +12,17 @@ from epicore._errors import EpicoreError
 from epicore._show import number
 from epicore.display.panels._bundle import bundle
 from epicore.display.panels._encoding import to_json
-from epicore.display.panels._readouts import rows_agree
+from epicore.display.panels._optimum import Optimum
+from epicore.display.panels._readouts import NEGLIGIBLE, rows_agree
 from epicore.display.panels._scene import Frame, Scene
 from epicore.display.panels._sliders import Values, ends, scatter
 from epicore.model import Run
+from epicore.model._numeric import Array
 
 TOLERANCE = 1e-4
 # A jump may be placed this share of the horizon away from where Python has it.
 _TIMING = 1e-5
+_SHARP = 1e-8
 # These fall on nodes of every mesh that the browser uses.
 _REFERENCE_POINTS = 9
 
@@ -56,6 +59,12 @@ def rehearse(spec: Mapping[str, Any], requests: Sequence[Mapping[str, Any]]) -> 
     return frames
 
 
+def _noise(scene: Scene) -> Array:
+    """For each curve, the size below which it counts as zero, as when a control is never used."""
+    sizes = np.array([[np.abs(np.nan_to_num(c["y"])).max()] for c in scene.default["curves"]])
+    return np.asarray(NEGLIGIBLE * (sizes + 1e-3 * sizes.max()) + 1e-12)
+
+
 def agrees(scene: Scene, values: Values, run: Run, ours: Frame, theirs: Frame) -> bool:
     """Whether the browser's frame has Python's read-outs, and lies on Python's curves."""
     if "failure" in theirs or not rows_agree(ours["rows"], theirs["rows"], TOLERANCE):
@@ -67,7 +76,9 @@ def agrees(scene: Scene, values: Values, run: Run, ours: Frame, theirs: Frame) -
     drawn = np.array([curve["y"] for curve in theirs["curves"]], dtype=float)
     miss = np.maximum(near.min(axis=0) - drawn, drawn - near.max(axis=0))
     size = np.abs(np.nan_to_num(near)).max(axis=(0, 2))[:, None]
-    return bool(np.all((miss <= TOLERANCE * size + 1e-12) | np.isnan(near).any(axis=0)))
+    return bool(
+        np.all((miss <= np.maximum(TOLERANCE * size, _noise(scene))) | np.isnan(near).any(axis=0))
+    )
 
 
 def vet(scene: Scene, spec: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -79,7 +90,7 @@ def vet(scene: Scene, spec: Mapping[str, Any]) -> list[dict[str, Any]]:
     if obstacle := scene.obstacle():
         raise Untrusted(obstacle)
     compared = ends(scene.sliders)
-    if scene.kind == "optimum":
+    if isinstance(scene, Optimum):
         frames = _sweep_everywhere(spec, [*compared, *scatter(scene.sliders)])
     else:
         frames = rehearse(spec, [{"values": values} for values in compared])
@@ -87,6 +98,9 @@ def vet(scene: Scene, spec: Mapping[str, Any]) -> list[dict[str, Any]]:
     for values, theirs in zip(compared, frames, strict=False):
         try:
             run, ours = scene.compute(values)
+            # A cost that is right to 1e-6 leaves a control less certain than that near a corner.
+            if isinstance(scene, Optimum) and not agrees(scene, values, run, ours, theirs):
+                run, ours = scene.compute(values, tolerance=_SHARP)
         except EpicoreError:
             if "failure" in theirs:
                 continue
@@ -95,6 +109,7 @@ def vet(scene: Scene, spec: Mapping[str, Any]) -> list[dict[str, Any]]:
             raise Untrusted(f"the browser's answer differs from Python's{_at(spec, values)}")
         t = np.linspace(run.t[0], run.t[-1], _REFERENCE_POINTS)
         curves = scene.sample(run, values, scene.layout.formulas, t)
+        curves[np.abs(curves) < _noise(scene)] = 0
         rounded = [[float(f"{y:.7g}") for y in curve] for curve in curves]
         references.append({"values": values, "rows": ours["rows"], "curves": rounded})
     return references

@@ -120,7 +120,6 @@ class Simulation(Scene):
             "states": len(model.states),
             "functions": Translator(model, self.constants).functions(groups, self.constants),
             "infected": [model.states.index(name) for name in model.infected],
-            "nonNegative": [k for k, name in enumerate(model.states) if name not in model.signed],
             "seeds": self._seeds(),
             "totals": [list(map(float, total.weights)) for total in totals],
         }

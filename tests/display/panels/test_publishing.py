@@ -19,6 +19,12 @@ def test_a_sweep_that_agrees_is_live(problem, sliders):
     assert len(spec["references"]) == 3
 
 
+def test_a_control_that_goes_unused_at_one_end_is_still_live():
+    problem = ec.ControlProblem(INTEGRATOR, "u**2 + c*u - x", {"c": 0.5}, {"u": (0, 1)}, horizon=1)
+    spec = publish(ec.panel(problem, {"c": (0, 5)})._scene)
+    assert spec["references"][-1]["curves"] == [[0] * 9, [1] * 9]
+
+
 def test_a_fixed_end_state_gets_a_grid_of_true_answers():
     spec = publish(ec.panel(TRANSFER, {"target": [1.5, 2, 4]})._scene)
     assert "fixed end state" in spec["note"]

@@ -88,7 +88,7 @@ export function equilibria(system, p, reached) {
   const points = [];
   for (const [start, free] of searches) {
     const state = settle(system, p, start, free);
-    if (!state || system.nonNegative.some((i) => state[i] < 0)) continue;
+    if (!state || state.some((value) => value < 0)) continue;
     const same = (point) =>
       all.every((i) => Math.abs(point.state[i] - state[i]) <= 1e-7 * sizes[i]);
     const point = points.some(same) ? null : classify(system, p, state, free);
