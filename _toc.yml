@@ -22,5 +22,6 @@ parts:
 #    chapters:
 #  - caption: Your own model
 #    chapters:
-#  - caption: Reference
-#    chapters:
+  - caption: Reference
+    chapters:
+      - file: chapters/reference/bibliography
