@@ -16,10 +16,15 @@ parts:
       - file: chapters/zakary/verdicts
 #  - caption: Roy, Saha and Al Basir
 #    chapters:
-#  - caption: Joshi, Lenhart, Hota and Agusto
-#    chapters:
-#  - caption: The papers compared
-#    chapters:
+  - caption: Joshi, Lenhart, Hota and Agusto
+    chapters:
+      - file: chapters/joshi/model
+      - file: chapters/joshi/stability
+      - file: chapters/joshi/control
+      - file: chapters/joshi/verdicts
+  - caption: The papers compared
+    chapters:
+      - file: chapters/comparison/three-models
 #  - caption: Your own model
 #    chapters:
   - caption: Reference

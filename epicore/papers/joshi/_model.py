@@ -56,6 +56,18 @@ model = Model(
     },
 )
 
+# R only keeps count. Without it the equilibria are isolated, and linearisation can decide.
+ACTIVE = ("S", "S1", "S2", "I")
+active_model = Model(
+    equations={name: model.equations[name] for name in ACTIVE},
+    parameters=model.parameters,
+    initial={name: model.initial[name] for name in ACTIVE},
+    controls=model.controls,
+    infected=model.infected,
+    labels=model.labels,
+    units=model.units,
+)
+
 problem = ControlProblem(
     model,
     running_cost="I - A*(S + S1 + S2) + B*E",
