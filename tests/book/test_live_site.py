@@ -67,7 +67,10 @@ def test_the_browser_agrees_with_epicore_at_the_defaults_and_every_end(panels):
             for reference in panel.spec["references"]:
                 panel.type(*reference["values"])
                 frame = panel.frame()
-                expected = pytest.approx(flatten(reference["rows"]), rel=TOLERANCE, abs=1e-12)
+                expected = [
+                    part if isinstance(part, str) else pytest.approx(part, rel=TOLERANCE, abs=1e-12)
+                    for part in flatten(reference["rows"])
+                ]
                 assert flatten(frame["rows"]) == expected
                 assert max(map(departure, frame["curves"], reference["curves"])) < TOLERANCE
 

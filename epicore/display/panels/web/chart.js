@@ -49,9 +49,9 @@ function stroke({ colour, dash = [] }, role, d) {
 
 export class Chart {
   /** `layout` has the axis labels x and y, their optional limits, and the alt text. */
-  constructor(layout, aspect) {
+  constructor(layout, height) {
     this.layout = layout;
-    this.aspect = aspect;
+    this.height = height;
     this.svg = shape("svg", { role: "img", "aria-label": layout.alt });
     this.legend = element("div", "ec-legend");
     this.node = element("div", "ec-chart", this.legend, this.svg);
@@ -179,7 +179,7 @@ export class Chart {
     if (!this.lines) return;
     this.width = this.node.clientWidth;
     const width = this.width || 640;
-    const height = Math.round(Math.max(200, this.aspect * Math.min(Math.max(width, 420), 700)));
+    const height = Math.round(Math.min(this.height, 0.9 * width));
     const { left, right, top, bottom } = MARGIN;
     const box = this.box = {
       x: left,

@@ -30,8 +30,9 @@ function readout([label, value, remark = []]) {
 export class Figure {
   /** `launch` is called with the point at which the reader starts an orbit. */
   constructor(spec, launch) {
-    const aspect = spec.charts.length > 1 ? 0.29 : 0.42;
-    this.charts = spec.charts.map((layout) => new Chart(layout, layout.phase ? 0.6 : aspect));
+    // The more charts, the lower each, so that they share a screen with their sliders.
+    const height = [290, 200][spec.charts.length - 1] ?? 155;
+    this.charts = spec.charts.map((layout) => new Chart(layout, layout.phase ? 420 : height));
     this.painters = this.charts.map((chart) =>
       chart.layout.phase
         ? portrait(chart, chart.layout.curves.map((k) => spec.curves[k]), launch)

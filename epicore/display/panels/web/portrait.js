@@ -27,8 +27,13 @@ function directions(chart, xs, ys, [dx, dy]) {
 }
 
 /** The zero contour of values[j][i], by marching squares. */
-function nullcline(chart, xs, ys, values, colour) {
-  let d = "";
+function nullcline(chart, xs, ys, rates, colour) {
+  // An axis on which the rate vanishes, such as I = 0, is drawn apart from the branches that meet it.
+  const bottom = rates[0].every((rate) => !rate);
+  const left = rates.every(([rate]) => !rate);
+  const values = rates.map((_, j) => xs.map((_, i) => rates[j || +bottom][i || +left]));
+  let d = bottom ? chart.path(chart.xRange, [ys[0], ys[0]]) : "";
+  if (left) d += chart.path([xs[0], xs[0]], chart.yRange);
   for (let j = 1; j < ys.length; j++) {
     for (let i = 1; i < xs.length; i++) {
       const corners = [[i - 1, j - 1], [i, j - 1], [i, j], [i - 1, j]];
