@@ -25,8 +25,18 @@ parts:
   - caption: The papers compared
     chapters:
       - file: chapters/comparison/three-models
-#  - caption: Your own model
-#    chapters:
+      - file: chapters/comparison/all-claims
+  - caption: Your own model
+    chapters:
+      - file: chapters/your-model/your-model
+      - file: chapters/your-model/template
   - caption: Reference
     chapters:
       - file: chapters/reference/bibliography
+      - file: chapters/reference/api
+        sections:
+          - file: chapters/reference/api-results
+          - file: chapters/reference/api-stability
+          - file: chapters/reference/api-display
+          - file: chapters/reference/api-claims
+          - file: chapters/reference/api-papers

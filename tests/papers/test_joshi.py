@@ -25,6 +25,13 @@ def test_verdict(claim):
     assert claim.verdict == EXPECTED[claim.id]
 
 
+@pytest.mark.parametrize(
+    "id", ["first-derivative", "second-derivative", "singular-control", "local-stability"]
+)
+def test_the_long_formulas_are_proved_and_not_sampled(id):
+    assert joshi.claims[f"joshi-{id}"].evidence.method == "proof"
+
+
 def test_no_claim_is_missing():
     assert {claim.id for claim in joshi.claims} == set(EXPECTED)
 
@@ -74,7 +81,7 @@ EMPTY = dict.fromkeys(joshi.model.states, 0)
     ("check", "answer", "response"),
     [
         (exercises.check_escape, {**EMPTY, "R": 3.3}, "Correct"),
-        (exercises.check_escape, {**EMPTY, "I": 3.3}, "Correct"),
+        (exercises.check_escape, {**EMPTY, "I": 0.3, "R": 3}, "Correct"),
         (exercises.check_escape, {**EMPTY, "S": 3.3}, "is only 3.3"),
         (exercises.check_escape, {**EMPTY, "R": 5}, "start outside"),
         (exercises.check_escape, {**EMPTY, "S": -2, "R": 5}, "negative"),

@@ -52,10 +52,15 @@ def _printed(text: str) -> sp.Expr:
     return read_formula(text, pontryagin(problem), NUMBERED)
 
 
+def _agrees_expanded(printed: sp.Expr, derived: sp.Expr, name: str) -> Evidence:
+    """Expanded, polynomials cancel at once; these are too long for a general proof's budget."""
+    return agrees(sp.expand(printed), sp.expand(derived), name)
+
+
 def _agrees_on_an_arc(printed: str, derived: sp.Expr, name: str) -> Evidence:
     """The paper shortens these with phi = 0, which we undo by eliminating B."""
     (price,) = sp.solve(_derived().derivatives[0], B)
-    found = agrees(sp.expand(_printed(printed).subs(B, price)), derived)
+    found = _agrees_expanded(_printed(printed).subs(B, price), derived, name)
     summary = rf"Where $\phi = 0$, the printed ${name}$ less the derived one is zero."
     return condition(found.holds, summary, method=found.method) if found else found
 
@@ -67,7 +72,7 @@ def _agrees_on_an_arc(printed: str, derived: sp.Expr, name: str) -> Evidence:
     chapter="control",
 )
 def first_derivative() -> Evidence:
-    return agrees(FIRST, _derived().derivatives[1], r"\phi'")
+    return _agrees_expanded(_printed(FIRST), _derived().derivatives[1], r"\phi'")
 
 
 @claims.add(
@@ -77,12 +82,12 @@ def first_derivative() -> Evidence:
     chapter="control",
 )
 def second_derivative() -> Evidence:
-    return agrees(SECOND, _derived().derivatives[2], r"\phi''")
+    return _agrees_expanded(_printed(SECOND), _derived().derivatives[2], r"\phi''")
 
 
 @claims.add(
     "joshi-singular-control",
-    where=r"Section 3, the singular control",
+    where="Section 3, the singular control",
     says=r"On a singular arc $E = -\Phi_2/\Phi_1$, with the printed $\Phi_1$ and $\Phi_2$.",
     chapter="control",
 )

@@ -16,6 +16,8 @@ DISEASE_FREE = {
     "S2": f"{UNEDUCATED}*alpha2*E/d",
 }
 TRANSMISSION = "beta1*{S} + beta2*{S1} + beta3*{S2}".format(**DISEASE_FREE)
+GROWTH = f"{TRANSMISSION} - d - gamma"
+EIGENVALUES = ["-(alpha1 + alpha2)*E - d", "-d", "-d", GROWTH]
 
 
 def _r0() -> sp.Expr:
@@ -27,12 +29,8 @@ def _has_eigenvalues(states: int, expected: list[str]) -> Evidence:
     z = sp.Symbol("z")
     jacobian = model.jacobian()[:states, :states].subs("I", 0)
     point = stability.reproduction_number(model).disease_free_formula
-    derived = (z * sp.eye(states) - jacobian).det(method="berkowitz").subs(dict(point))
+    derived = sp.factor((z * sp.eye(states) - jacobian).det(method="berkowitz")).subs(dict(point))
     return identity(sp.prod(z - model.parse(value) for value in expected), derived)
-
-
-GROWTH = f"{TRANSMISSION} - d - gamma"
-EIGENVALUES = ["-(alpha1 + alpha2)*E - d", "-d", "-d", GROWTH]
 
 
 def _growth_has_the_sign_of_r0_less_one() -> Evidence:
@@ -154,7 +152,7 @@ def local_stability() -> Evidence:
             r"$-(\alpha_1 + \alpha_2) e - d$ and $(d + \gamma)(R_0 - 1)$.",
             method=spectrum.method,
         ),
-        survives=condition(spectrum.holds, "So a small outbreak dies out.", method=spectrum.method),
+        survives=condition(spectrum.holds, "A small outbreak dies out.", method=spectrum.method),
     )
 
 
