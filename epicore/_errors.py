@@ -36,7 +36,7 @@ class ModelWarning(UserWarning):
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return a sentence that suggests the nearest known name, or lists them."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     close = [other for other in names if other.lower() == name.lower()]
     close = close or get_close_matches(name[:100], names, n=1)
     if close:

@@ -1,6 +1,7 @@
 """The arcs of a control: at a bound, singular, along a constraint, or freely inside its bounds."""
 
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Kind(IntEnum):
 
 
 class Arc(NamedTuple):
-    """A stretch of one control. ``kind`` is "lower", "upper", "singular", "boundary" or "interior"."""
+    """A stretch of one control; ``kind`` is the name of a `Kind`, in lower case."""
 
     kind: str
     start: float
@@ -59,7 +60,7 @@ def kinds_of(system: System, candidate: Candidate, errors: Estimate, stepped: bo
 def runs(kinds: Any) -> list[tuple[Kind, int, int]]:
     """Return (kind, first interval, interval after the last) for each run of one kind."""
     cuts = [0, *(np.flatnonzero(np.diff(kinds)) + 1).tolist(), len(kinds)]
-    return [(Kind(kinds[a]), a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
+    return [(Kind(kinds[a]), a, b) for a, b in pairwise(cuts)]
 
 
 def arcs_of(edges: Array, kinds: Any) -> tuple[Arc, ...]:

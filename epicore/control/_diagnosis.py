@@ -54,7 +54,7 @@ def explain_failure(system: System, failures: Sequence[tuple[str, Candidate]]) -
     if "Invalid_Number_Detected" in statuses:
         return SolveError(
             "The cost or the equations, or their derivatives, are undefined for some control. Look "
-            "for a division by zero, or a root or logarithm at zero; bound the control away from it."
+            "for a division by zero, or a root or logarithm at zero, and bound the control."
         )
     return SolveError(
         f"No optimum was found (IPOPT: {statuses[-1].replace('_', ' ').lower()}). {_hints(system)}"
@@ -64,9 +64,14 @@ def explain_failure(system: System, failures: Sequence[tuple[str, Candidate]]) -
 def explain_no_convergence(system: System, last: Candidate, errors: Estimate) -> SolveError:
     """Return the error for a solution that keeps changing as the mesh is refined."""
     worst = int(np.argmax(errors.parts / np.diff(last.edges) * (errors.parts > 1)))
+    pulses = ""
+    if system.linear.any() and np.isfinite(system.upper - system.lower).all():
+        name = system.problem.controls[int(np.argmax(system.linear))]
+        pulses = f"The best {name} may switch ever faster; a small cost in {name}**2 smooths it. "
     return SolveError(
-        f"The answer does not settle as the mesh is refined, worst near t = {last.edges[worst]:.4g}, "
-        f"so no optimum may exist. {_hints(system)}"
+        "The answer does not settle as the mesh is refined, worst near "
+        f"t = {last.edges[worst]:.4g}; the last cost was {system.problem._sign * errors.cost:.4g}. "
+        f"A looser tolerance=1e-3 may give a rough answer. {pulses}{_hints(system)}"
     )
 
 

@@ -67,8 +67,9 @@ class Block:
         )
 
 
-def _summed(shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> Any:
+def _summed(shape: tuple[int, int], places: Any, values: Any) -> Any:
     """Return the sparse matrix with the values at (rows, columns), adding any that coincide."""
+    rows, columns = places
     keys, where = np.unique(columns * shape[0] + rows, return_inverse=True)
     starts = np.searchsorted(keys, np.arange(shape[1] + 1) * shape[0])
     pattern = casadi.Sparsity(*shape, starts.tolist(), (keys % shape[0]).tolist())
@@ -151,8 +152,7 @@ class Programme:
         stacked = {name: casadi.vertcat(*parts) for name, parts in values.items()}
         shapes = {"gradient": (size, 1), "jacobian": (row, size), "hessian": (size, size)}
         gradient, jacobian, hessian = (
-            _summed(shape, *np.hstack(places[name]), stacked[name])
-            for name, shape in shapes.items()
+            _summed(shape, np.hstack(places[name]), stacked[name]) for name, shape in shapes.items()
         )
         f, g, gradient = (
             casadi.sum1(stacked["objective"]),
@@ -193,7 +193,4 @@ class Programme:
             self._watch.report = lambda: report() or bool(caught)
             found = solver(**inputs)
         status = solver.stats()["return_status"]
-        print(
-            "   ipopt", warm, len(arrays["x0"]), status, solver.stats()["iter_count"]
-        ) if __import__("os").environ.get("DBG") else None
         return Result(status, found["x"].full()[:, 0], found["lam_g"].full()[:, 0])

@@ -15,7 +15,7 @@ Nodes = tuple[float, ...]
 INSIDE = 1e-9
 
 
-def _unit(roots: Array) -> Nodes:
+def _unit(roots: Any) -> Nodes:
     return tuple(((np.sort(roots.real) + 1) / 2).tolist())
 
 
@@ -112,7 +112,7 @@ class Candidate:
     x: Pieces
     u: Pieces
     adjoint: Pieces
-    impulses: Array | None = None
+    impulses: Any = None
     binding: Any = False
     following: Any = None
 

@@ -20,7 +20,7 @@ class Scales:
 
     def adjoint(self, values: Array) -> Array:
         """Return each adjoint's size; one that is zero is sized by what would matter."""
-        return np.maximum(largest(values), 1e-2 * self.cost / self.x)
+        return np.maximum(largest(values), 1e-2 * max(self.cost, 1e-2 * self.swing) / self.x)
 
 
 def largest(values: Array) -> Array:
@@ -54,6 +54,6 @@ def measure(system: System, t: Array, x: Array, u: Array, point: Point, weights:
     cost = max(cost, 1e-4 * swing) or 1.0
     g_scale = np.empty(0)
     if system.form.k:
-        reach = np.nan_to_num(10 * largest(moved.g - point.g[middle]), posinf=0)
-        g_scale = np.where(reach > 0, reach, largest(point.g))
+        reach = np.abs(point.g_x[middle]) @ x_scale + np.abs(point.g_u[middle]) @ u_scale
+        g_scale = largest(np.nan_to_num(reach, posinf=0))
     return Scales(x_scale, u_scale, np.where(g_scale > 0, g_scale, 1.0), cost, swing)

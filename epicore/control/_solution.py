@@ -87,6 +87,13 @@ class Solution(Run):
     def _constants(self) -> Mapping[str, float]:
         return self.problem.constants
 
+    def __getitem__(self, expression: Any) -> Array:
+        if isinstance(expression, str) and expression not in self._sampled:
+            for state, adjoint in pontryagin(self.problem).adjoint_symbols.items():
+                if adjoint.name == expression:
+                    return np.asarray(self.adjoint(state))
+        return super().__getitem__(expression)
+
     def adjoint(self, state: str, t: ArrayLike | None = None) -> Any:
         """Return a state's adjoint on ``self.t``, or at the times given."""
         index = self.model.states.index(known_name(state, self.model.states, "adjoint"))
@@ -134,10 +141,10 @@ class Solution(Run):
 
     def _parts(self) -> Sequence[str | Shown]:
         rows = []
-        for index, (name, arcs) in enumerate(self.arcs.items()):
+        for name, arcs in self.arcs.items():
             symbol = Math(self.problem.notation[name], name)
             # Only the switch times of a linear control are refined.
-            digits = 4 if pontryagin(self.problem).linear.count(name) else 2
+            digits = 4 if name in pontryagin(self.problem).linear else 2
             if len(arcs) > _MOST_ARCS_SHOWN:
                 rows.append([symbol, "in many arcs; see .arcs", *map(number, self.problem.horizon)])
                 continue

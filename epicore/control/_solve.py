@@ -11,7 +11,7 @@ from epicore._progress import Progress
 from epicore._show import number
 from epicore.control._arcs import kinds_of
 from epicore.control._casadi import LOCK
-from epicore.control._collocation import Collocation
+from epicore.control._collocation import collocate, resume
 from epicore.control._diagnosis import require_feasible_start
 from epicore.control._equivalent import equivalent
 from epicore.control._estimate import Estimate, estimate
@@ -156,9 +156,9 @@ class _Search:
     def _collocated(self, control: Pieces | None) -> tuple[Candidate, Estimate]:
         system, restated = self.system, equivalent(self.system.problem)
         if restated is None:
-            return Collocation(system, self.progress).run(control)
+            return collocate(system, self.progress, control)
         problem, to_original = restated
-        found, errors = Collocation(System(problem, system.tolerance), self.progress).run()
+        found, errors = collocate(System(problem, system.tolerance), self.progress)
         found = replace(found, u=Pieces(found.edges, found.u.coefficients @ to_original))
         return found, replace(estimate(system, found), cost=errors.cost)
 
@@ -172,7 +172,7 @@ class _Search:
         try:
             if method == "sweep":
                 solution = self._swept(edges, guess.u)
-            elif solved := Collocation(system, self.progress).resume(guess, edges):
+            elif solved := resume(system, self.progress, guess, edges):
                 solution = self._solution(*solved, method)
             else:
                 return self._from_control(guess.u)
@@ -195,8 +195,8 @@ class _Search:
         # The solvers judge H by a convex quadratic model. Otherwise only the check sees all of it.
         if not (system.form.quadratic and errors.convex) and not solution.check.passed:
             raise SolveError(
-                f"The {method} ended at a control that is not optimal. H may have several minima in "
-                "the control, or none that a control can follow. Check the signs in the cost, or "
+                f"The {method} ended at a control that is not optimal. H may have several minima "
+                "in the control. Check the signs in the cost, or "
                 f"try a guess= or starts=5.\n{solution.check}"
             )
         return solution

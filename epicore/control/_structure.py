@@ -14,7 +14,7 @@ from epicore.control._system import System
 from epicore.model._numeric import Array
 
 _BANG = (Kind.LOWER, Kind.UPPER)
-_VANISHED = 2e-6
+VANISHED = 2e-6
 _GUARD_WIDTH = 5e-4
 _IDLE = 0.1
 _RAMP = 0.01
@@ -85,7 +85,7 @@ def _tidy(arcs: list[tuple[Kind, float]], start: float, end: float) -> list[tupl
     """Drop arcs that have shrunk to nothing, and join neighbours of one kind."""
     kept: list[tuple[Kind, float]] = []
     for (kind, begins), ends in zip(arcs, [*(time for _, time in arcs[1:]), end], strict=True):
-        if ends - begins > _VANISHED * (end - start) and not (kept and kept[-1][0] == kind):
+        if ends - begins > VANISHED * (end - start) and not (kept and kept[-1][0] == kind):
             kept.append((kind, begins if kept else start))
     return kept or [(Kind.SINGULAR, start)]
 
@@ -105,7 +105,7 @@ def phased_plan(
             found = [(kind, old[a]) for kind, a, _ in runs(kinds[:, j])]
         arcs[j] = _tidy(found, system.start, system.end)
     fixed = np.array([system.start, *system.breaks, system.end])
-    times, apart = fixed.tolist(), _VANISHED * system.span
+    times, apart = fixed.tolist(), VANISHED * system.span
     for time in sorted(time for found in arcs.values() for _, time in found[1:]):
         if np.abs(np.array(times) - time).min() > apart:
             times.append(time)
@@ -126,7 +126,7 @@ def phased_plan(
 
 
 def _phase_mesh(system: System, edges: Array, knots: Array, phases: Any) -> Array:
-    crowded = np.abs(edges - knots[nearest(knots, edges)]) < 2 * _VANISHED * system.span
+    crowded = np.abs(edges - knots[nearest(knots, edges)]) < 2 * VANISHED * system.span
     edges = pin(np.union1d(edges[~crowded], knots[[0, -1]]), knots)
     counts = np.diff(nearest(edges, knots))
     free = np.isin(phases, [Kind.SINGULAR, Kind.BOUNDARY]).any(axis=1)

@@ -40,7 +40,7 @@ class Form:
         self.quadratic = bool(self._free_of_own_control(self.h_uu).all())
         self.mixed = np.array([casadi.depends_on(self.g[i], self.u) for i in range(self.k)], bool)
 
-    def _free_of_own_control(self, entries: Any) -> Array:
+    def _free_of_own_control(self, entries: Any) -> Any:
         return np.array([not casadi.depends_on(entries[j], self.u[j]) for j in range(self.m)])
 
     def function(self, *results: Any) -> Any:
@@ -50,10 +50,8 @@ class Form:
 
     @cached_property
     def pointwise(self) -> Rows:
-        g_u = casadi.jacobian(self.g, self.u).T
-        results = column(
-            self.f, self.h_x, self.running, self.h_u, self.h_uu, self.g, casadi.densify(g_u)
-        )
+        normals = (casadi.densify(casadi.jacobian(self.g, v).T) for v in (self.u, self.x))
+        results = column(self.f, self.h_x, self.running, self.h_u, self.h_uu, self.g, *normals)
         return Rows(column(self.t, self.x, self.u, self.adjoint, self.p), results)
 
     @cached_property
@@ -72,6 +70,7 @@ class Point(NamedTuple):
     h_uu: Array
     g: Array
     g_u: Array
+    g_x: Array
 
 
 class System:
@@ -110,7 +109,8 @@ class System:
             values[..., a : a + m],
             values[..., a + m : b],
             values[..., b : b + k],
-            values[..., b + k :].reshape(*t.shape, k, m),
+            values[..., b + k : b + k + k * m].reshape(*t.shape, k, m),
+            values[..., b + k + k * m :].reshape(*t.shape, k, n),
         )
 
     def terminal(self, x: Array) -> tuple[float, Array]:

@@ -124,7 +124,9 @@ def read_pair(given: Any, place: str, form: str) -> tuple[Any, Any]:
 
 def read_horizon(horizon: Any, start: float = 0.0) -> tuple[float, float]:
     """Return (start, end) from an end time or a pair."""
-    if horizon is None or isinstance(horizon, tuple | list) or np.ndim(horizon):
+    if horizon is None:
+        raise ModelError("The horizon is missing. Give an end time or a pair: horizon=(0, 100).")
+    if isinstance(horizon, tuple | list) or np.ndim(horizon):
         first, last = read_pair(horizon, "The horizon", "an end time or a pair (start, end)")
     else:
         first, last = start, horizon

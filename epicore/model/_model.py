@@ -255,10 +255,10 @@ def undefined_at_start(what: str, expr: sympy.Expr, values: Mapping[str, float])
     """Return the error for an expression that cannot be evaluated, quoting the part at fault."""
     names, culprit = list(values), expr
     for part in sympy.postorder_traversal(expr):
-        if isinstance(part, sympy.Pow | sympy.Function):
-            if not np.isfinite(Compiled([part], names)(*values.values())[0]):
-                culprit = part
-                break
+        risky = isinstance(part, sympy.Pow | sympy.Function)
+        if risky and not np.isfinite(Compiled([part], names)(*values.values())[0]):
+            culprit = part
+            break
     used = sorted(symbol.name for symbol in culprit.free_symbols)
     return ModelError(
         f"{what} is undefined at the start: {culprit} cannot be evaluated with "

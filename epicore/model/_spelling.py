@@ -3,10 +3,11 @@
 import re
 import unicodedata
 
+# In Unicode's order, which has a place for the final sigma.
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
     "sigma sigma tau upsilon phi chi psi omega"
-).split()
+)
 _SIGNS = {
     **dict.fromkeys("−–—‐‑‒", "-"),
     **dict.fromkeys("·×⋅∙•∗", "*"),
@@ -27,8 +28,8 @@ _SIGNS = {
     "√": " sqrt",
 }
 _LETTERS = {
-    **{0x3B1 + index: name for index, name in enumerate(_GREEK)},
-    **{0x391 + index: name.capitalize() for index, name in enumerate(_GREEK)},
+    **{0x3B1 + index: name for index, name in enumerate(_GREEK.split())},
+    **{0x391 + index: name.capitalize() for index, name in enumerate(_GREEK.split())},
 }
 _SUPERSCRIPT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+")
 

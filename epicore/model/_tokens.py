@@ -9,6 +9,12 @@ from epicore._errors import ModelError
 MAX_CHARACTERS = 50_000
 MAX_NESTING = 40
 CLOSING = {"(": ")", "[": "]", "{": "}"}
+_GENERAL_ADVICE = "Use numbers, names, + - * / ^, brackets and functions such as exp"
+_ADVICE = {
+    "'": "Give only the right-hand side of the equation; its key names the state",
+    "\\": "LaTeX is not read: write beta, not \\beta, and a/b, not \\frac{a}{b}",
+    "%": "Write a share as a decimal: 0.05, not 5%",
+}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)"
@@ -49,11 +55,8 @@ class Source:
         opened: list[Token] = []
         for token in tokens:
             if token.kind == "other":
-                raise self.error(
-                    token,
-                    f"{token.text!r} has no meaning here. "
-                    "Use numbers, names, + - * / ^, brackets and functions such as exp",
-                )
+                advice = _ADVICE.get(token.text, _GENERAL_ADVICE)
+                raise self.error(token, f"the sign {token.text} has no meaning here. {advice}")
             if token.text in CLOSING:
                 opened.append(token)
                 if len(opened) > MAX_NESTING:

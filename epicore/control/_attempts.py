@@ -1,0 +1,90 @@
+"""The IPOPT runs that make up one collocation solve, with their shared limit on work."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epicore._progress import Progress
+from epicore.control._diagnosis import explain_no_convergence
+from epicore.control._estimate import Estimate, estimate
+from epicore.control._ipopt import SOLVED
+from epicore.control._pieces import Candidate
+from epicore.control._scales import Scales
+from epicore.control._start import Start, only_tighten
+from epicore.control._structure import Plan, fixed_plan
+from epicore.control._system import System
+from epicore.control._transcription import Transcription
+from epicore.model._numeric import Array
+
+MOST_ROUNDS = 16
+_MOST_INTERVALS = 3000
+# Intervals times iterations. Counting work, not seconds, gives every machine the same outcome.
+_MOST_WORK = 80_000
+
+
+class Solved(NamedTuple):
+    """The answer on one mesh, and its errors."""
+
+    candidate: Candidate
+    errors: Estimate
+
+
+class Attempts:
+    """Solve plan after plan. ``failures`` keeps IPOPT's status and last iterate where it failed."""
+
+    def __init__(self, system: System, progress: Progress) -> None:
+        self.system, self._progress, self._work = system, progress, 0
+        self.failures: list[tuple[str, Candidate]] = []
+        self._guarded: Any = None
+        self._at_end_only: Any = False
+        self._scales: Scales
+
+    def begin(self, start: Start) -> None:
+        """Take the scales, and what is known of signs and constraints, from a starting point."""
+        self._guarded, self._scales = start.guarded, start.scales
+        self._at_end_only = only_tighten(self.system, start.guess)
+
+    def cold(self, plan: Plan, guess: Candidate) -> Solved | None:
+        """Solve from a rough guess, keeping populations non-negative on the way."""
+        return self._solve(plan, guess, warm=False)
+
+    def warm(self, plan: Plan, last: Solved) -> Solved | None:
+        """Solve from a good guess and its adjoints."""
+        new, old = last.errors.scales, self._scales
+        # Follow the solution's sizes, but not down to the noise in a quantity that stays at zero.
+        x, u = np.maximum(new.x, 1e-2 * old.x), np.maximum(new.u, 1e-2 * old.u)
+        self._scales = replace(new, x=x, u=u)
+        return self._solve(plan, last.candidate, warm=True)
+
+    def on_mesh(self, edges: Array, last: Solved) -> Solved | None:
+        """Solve on a finer fixed mesh; raise if the work allowed is used up."""
+        plan = fixed_plan(self.system, edges)
+        solved = self.warm(plan, last) or self.cold(plan, last.candidate)
+        if not solved and self._exhausted(plan):
+            raise explain_no_convergence(self.system, *last)
+        return solved
+
+    def _exhausted(self, plan: Plan) -> bool:
+        return self._work > _MOST_WORK or len(plan.kinds) > _MOST_INTERVALS
+
+    def _solve(self, plan: Plan, guess: Candidate, warm: bool) -> Solved | None:
+        def report() -> bool:
+            self._work += len(plan.kinds)
+            self._progress.advance(detail=f"collocation on {len(plan.kinds)} intervals")
+            return self._exhausted(plan)
+
+        if self._exhausted(plan):
+            return None
+        status, candidate = Transcription(self.system, plan, self._scales).solve(
+            guess, warm, None if warm else self._guarded, self._at_end_only, report
+        )
+        if status not in SOLVED:
+            self.failures.append((status, candidate))
+            return None
+        errors = estimate(self.system, candidate)
+        if self.system.form.k:
+            # The guess may have misled us about which constraints only tighten.
+            peak, final = errors.slack.max(axis=(0, 1)), np.maximum(errors.slack[-1, -1], 0)
+            self._at_end_only = self._at_end_only & (peak < final + 1e-7)
+        return Solved(candidate, errors)

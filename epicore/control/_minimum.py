@@ -1,0 +1,97 @@
+"""Where H is least in the controls: how far a candidate is from that, and where it has corners."""
+
+from typing import Any
+
+import numpy as np
+
+from epicore.control._mesh import nearest
+from epicore.control._scales import Scales
+from epicore.control._system import Point, System
+from epicore.model._numeric import Array
+
+# How far a corner or a switch may be from an edge, as a multiple of the tolerance.
+_CORNER_HEIGHT, _MIXED_CORNER_HEIGHT, _SWITCH_TIME = 100.0, 1.0, 0.2
+
+
+def control_room(system: System, u: Array, point: Point, scales: Scales) -> tuple[Array, Array]:
+    """Return how far each control alone can move down and up, within bounds and constraints."""
+    down = np.where(np.isfinite(system.lower), system.lower - u, -10 * scales.u)
+    up = np.where(np.isfinite(system.upper), system.upper - u, 10 * scales.u)
+    if system.form.mixed.any():
+        reach = np.maximum(-point.g, 0)[..., None] / point.g_u
+        down = np.maximum(down, np.where(point.g_u < 0, reach, -np.inf).max(axis=-2))
+        up = np.minimum(up, np.where(point.g_u > 0, reach, np.inf).min(axis=-2))
+    return down, up
+
+
+def quadratic_fall(point: Point, down: Array, up: Array) -> Array:
+    """Return how much H, a quadratic in each control, can fall between the limits."""
+    slope, curvature = point.h_u, point.h_uu
+    step = np.minimum(np.maximum(-slope / curvature, down), up)
+    fall = -step * (slope + curvature * step / 2)
+    convex = curvature > 0
+    if not convex.all():
+        ends = [-move * (slope + curvature * move / 2) for move in (down, up)]
+        fall = np.where(convex, fall, np.maximum(*ends))
+    return np.asarray(np.fmax(fall, 0))
+
+
+def searched_fall(
+    system: System, at: tuple[Array, ...], point: Point, down: Array, up: Array
+) -> tuple[Array, Array]:
+    """Return the same for any H, by trying a Newton step and a grid, and the best control seen."""
+    t, x, u, adjoint = at
+    newton = np.minimum(np.maximum(np.nan_to_num(-point.h_u / point.h_uu), down), up)
+    moves = [
+        newton,
+        *(share * end for end in (down, up) for share in (0.03, 0.1, 0.25, 0.5, 0.75, 1)),
+    ]
+    fall, better = np.zeros(u.shape), u
+    for move in moves:
+        for own in np.eye(system.form.m, dtype=bool):
+            other = system.at(t, x, u + own * move, adjoint)
+            gain = point.running - other.running + (adjoint * (point.f - other.f)).sum(axis=-1)
+            wins = own & (gain[..., None] > fall)
+            fall, better = np.where(wins, gain[..., None], fall), np.where(wins, u + move, better)
+    return fall, better
+
+
+def find_corners(
+    system: System,
+    edges: Array,
+    t: Array,
+    point: Point,
+    limits: tuple[Array, Array],
+    scales: Scales,
+    find_switches: bool,
+) -> tuple[Array, bool]:
+    """Find where a control meets a limit or switches, and whether any such time lacks an edge."""
+    newton = -point.h_u / np.where(point.h_uu > 0, point.h_uu, np.nan)
+    signals = [(newton - limit) / scales.u for limit in limits]
+    if find_switches:
+        signals[0] = np.where(system.linear, point.h_u, signals[0])
+    values = np.concatenate(signals, axis=2).transpose(1, 0, 2).reshape(t.size, -1)
+    rows, columns = np.nonzero(
+        (values[:-1] * values[1:] < 0) | ((values[1:] == 0) & (values[:-1] != 0))
+    )
+    if not rows.size:
+        return np.empty(0), False
+    times = t.T.ravel()
+    before, after, step = (
+        values[rows, columns],
+        values[rows + 1, columns],
+        times[rows + 1] - times[rows],
+    )
+    found = times[rows] + step * before / (before - after)
+    closest = edges[nearest(edges, found)]
+    distance = np.abs(found - closest)
+    switch: Any = system.linear[columns % system.form.m]
+    # A corner that is a little off breaks no bound, but it does break a mixed constraint.
+    height = _MIXED_CORNER_HEIGHT if system.form.mixed.any() else _CORNER_HEIGHT
+    off = np.where(
+        switch,
+        distance / (_SWITCH_TIME * system.span),
+        distance * np.abs(after - before) / step / height,
+    )
+    wrong = (off > system.tolerance) & (distance > 1e-8 * system.span)
+    return np.where(wrong, found, closest), bool(wrong.any())

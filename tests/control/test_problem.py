@@ -1,0 +1,116 @@
+"""Stating a problem, and the conditions derived from it."""
+
+import numpy as np
+import pytest
+import sympy
+
+import epicore as ec
+
+SIMPLE = {"x": ("u", 1)}
+BASE = {"running_cost": "x^2 + u^2", "horizon": 1}
+
+
+def same(conditions, derived, text):
+    return sympy.simplify(derived - conditions.parse(text)) == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bounds": {"u": (1, 0)}}, "reversed"),
+        ({"bounds": {"u": (0, np.nan)}}, "NaN"),
+        ({"bounds": {"u": 1}}, "a pair"),
+        ({"bounds": {"u": (0, 0, 9)}}, "a pair"),
+        ({"bounds": {"v": (0, 1)}}, "Unknown name 'v' in bounds"),
+        ({"bounds": {"u": (0, "t")}}, "Use a constraint"),
+        ({"horizon": (2, 2)}, "empty"),
+        ({"horizon": -3}, "negative"),
+        ({"sense": "biggest"}, "'min' or 'max'"),
+        ({"parameters": {"x": 1}}, "used twice"),
+        ({"running_cost": "K*u^2"}, "In running_cost: unknown name 'K'"),
+        ({"running_cost": "1"}, "depends on no state"),
+        ({"running_cost": "log(x - 1)"}, "undefined at the start"),
+        ({"terminal_cost": "u"}, "Move that term"),
+        ({"terminal_state": {"y": 0}}, "Unknown name 'y'"),
+        ({"constraints": ["x"]}, "must be an inequality"),
+        ({"constraints": ["x == 1"]}, "use <= or >="),
+    ],
+)
+def test_bad_problems_are_refused(pose, change, message):
+    with pytest.raises(ec.ModelError, match=message):
+        pose(SIMPLE, **{**BASE, **change})
+
+
+def test_bounds_and_targets_follow_their_parameters(pose):
+    options = {
+        "bounds": {"u": [-np.inf, "2*b"]},
+        "terminal_state": {"x": "b"},
+        "constraints": "0 ≤ x ≤ 3",
+    }
+    problem = pose(SIMPLE, **BASE, parameters={"b": 1}, **options).with_values(b=2, x=3, horizon=4)
+    assert (problem.bounds["u"], problem.terminal_state["x"], problem.horizon) == (
+        (-np.inf, 4),
+        2,
+        (0, 4),
+    )
+    assert set(problem.constraints) == {problem.parse("-x"), problem.parse("x - 3")}
+    assert problem.cost(0) == pytest.approx(36)
+
+
+def test_the_conditions_of_a_vaccination_problem(pose):
+    states = {"S": ("-S*I/(S + I) - u*S", 9), "I": ("S*I/(S + I) - I", 1)}
+    problem = pose(
+        states, running_cost="I + u^2/2", terminal_cost="3*I", bounds={"u": (0, 1)}, horizon=1
+    )
+    found = ec.pontryagin(problem)
+    assert same(found, found.adjoints["S"], "(lambda_S - lambda_I)*I^2/(S + I)^2 + u*lambda_S")
+    assert same(found, found.adjoints["I"], "(lambda_S - lambda_I)*S^2/(S + I)^2 + lambda_I - 1")
+    assert dict(found.transversality) == {"S": 0, "I": 3}
+    assert [found.control_law["u"].subs({"S": 2, "lambda_S": v}) for v in (-1, 0.25, 1)] == [
+        0,
+        0.5,
+        1,
+    ]
+    assert r"\frac{d{\lambda_{S}}}{dt}" in found.to_latex()
+    with pytest.raises(ec.ModelError, match="no singular arcs"):
+        found.singular("u")
+
+
+@pytest.mark.parametrize(
+    ("cost", "sense", "adjoint", "value"),
+    [
+        ("u^4", "min", 32, -2),
+        ("exp(u)", "min", -1, 0),
+        ("log(u)", "max", -0.25, 4),
+        ("-u^2", "max", 6, 3),
+    ],
+)
+def test_other_control_laws(pose, cost, sense, adjoint, value):
+    law = ec.pontryagin(pose(SIMPLE, running_cost=cost, sense=sense, horizon=1)).control_law["u"]
+    assert float(law.subs("lambda_x", adjoint)) == pytest.approx(value)
+
+
+def test_bang_bang_laws_follow_the_sense(pose):
+    for sense, value in (("min", 0), ("max", 2)):
+        problem = pose(SIMPLE, running_cost="x", sense=sense, bounds={"u": (0, 2)}, horizon=1)
+        assert ec.pontryagin(problem).control_law["u"].subs("lambda_x", 1) == value
+
+
+def test_singular_controls_of_first_and_second_order(pose):
+    tracking = ec.pontryagin(pose(SIMPLE, running_cost="(x - t^2)^2", horizon=1))
+    arc = tracking.singular("u")
+    assert (arc.order, arc.coefficient, bool(arc.legendre_clebsch.doit())) == (1, -2, True)
+    assert same(tracking, arc.derivatives[1], "-2*(x - t^2)")
+    assert same(tracking, arc.control, "2*t")
+    worst = ec.pontryagin(pose(SIMPLE, running_cost="x^2", sense="max", horizon=1)).singular("u")
+    assert not worst.legendre_clebsch.doit()
+    fuller = ec.pontryagin(
+        pose({"x": ("v", 0), "v": ("u", 1)}, running_cost="x^2", horizon=1)
+    ).singular("u")
+    assert (fuller.order, fuller.control, bool(fuller.legendre_clebsch.doit())) == (2, 0, True)
+    assert ec.pontryagin(pose(SIMPLE, running_cost="x", horizon=1)).singular("u").control is None
+
+
+def test_adjoints_keep_clear_of_the_users_names(pose):
+    problem = pose(SIMPLE, running_cost="lambda_x*x^2 + u^2", parameters={"lambda_x": 1}, horizon=1)
+    assert ec.pontryagin(problem).adjoint_symbols["x"] == sympy.Symbol("xi_x")
