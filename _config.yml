@@ -54,6 +54,8 @@ sphinx:
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     add_module_names: false
+    default_role: py:obj
+    python_maximum_signature_line_length: 80
     toc_object_entries_show_parents: hide
     html_show_copyright: false
     html_static_path: [booktools/static]

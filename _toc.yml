@@ -32,11 +32,13 @@ parts:
       - file: chapters/your-model/template
   - caption: Reference
     chapters:
+      - file: chapters/reference/lecturer
+      - file: chapters/reference/notation
+      - file: chapters/reference/glossary
       - file: chapters/reference/bibliography
       - file: chapters/reference/api
-        sections:
-          - file: chapters/reference/api-results
-          - file: chapters/reference/api-stability
-          - file: chapters/reference/api-display
-          - file: chapters/reference/api-claims
-          - file: chapters/reference/api-papers
+      - file: chapters/reference/api-results
+      - file: chapters/reference/api-stability
+      - file: chapters/reference/api-display
+      - file: chapters/reference/api-claims
+      - file: chapters/reference/api-papers

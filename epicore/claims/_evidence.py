@@ -82,7 +82,7 @@ def condition(
 
     Parameters
     ----------
-    holds : bool or Check
+    holds : bool or epicore.stability.Check
         The outcome. A check from `epicore.stability` brings its own method.
     summary, *details
         What was computed: sentences, tables and equations.
