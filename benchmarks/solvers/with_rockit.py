@@ -1,0 +1,65 @@
+"""rockit, by collocation or multiple shooting, with IPOPT or the structure-exploiting Fatrop."""
+
+from typing import ClassVar
+
+import casadi as ca
+import numpy as np
+import rockit
+
+from benchmarks.cases import Case
+from benchmarks.solvers import OBJECTIVE_SIZE, Setting
+from benchmarks.solvers.with_opti import OnOpti, bound, ipopt_options
+
+
+class Rockit(OnOpti):
+    """``order`` 0 gives piecewise constant controls, and 1 piecewise linear.
+
+    ``rk4`` is the number of RK4 steps in each shooting interval; 0 means collocation instead.
+    """
+
+    variants: ClassVar[list[Setting]] = [
+        {"rk4": 1, "order": 1, "plugin": "fatrop"},
+        {"rk4": 1, "order": 0, "plugin": "fatrop"},
+        {"rk4": 0, "order": 1, "plugin": "ipopt"},
+    ]
+
+    def __init__(
+        self, case: Case, mesh: int, tolerance: float, rk4: int, order: int, plugin: str
+    ) -> None:
+        (sizes, cost_size), (start, end) = case.scales, case.problem.horizon
+        ocp, scale = rockit.Ocp(t0=start, T=end - start), ca.DM(sizes)
+        x, u = ocp.state(len(sizes), scale=scale), ocp.control(len(case.held), order=order)
+        value = ocp.parameter()
+        ocp.set_value(value, case.value)
+        rates, running, constraints = case.evaluate(ca.vertsplit(x), ca.vertsplit(u), value)
+        ocp.set_der(x, ca.vcat(rates), scale=scale)
+        ocp.add_objective(ocp.integral(running) * (OBJECTIVE_SIZE / cost_size))
+        ocp.subject_to(ocp.at_t0(x) == ca.vcat(case.initial(value)), scale=scale)
+        for i, target in case.targets.items():
+            ocp.subject_to(ocp.at_tf(x[i]) == target)
+        for constraint in constraints:
+            ocp.subject_to(constraint <= 0)
+        for j, (low, high) in enumerate(case.bounds.T):
+            bound(ocp, u[j], low, high)
+        if rk4:
+            ocp.method(rockit.MultipleShooting(N=mesh, M=rk4, intg="rk"))
+        else:
+            ocp.method(rockit.DirectCollocation(N=mesh))
+        options = ipopt_options(tolerance) if plugin == "ipopt" else _fatrop_options(tolerance)
+        ocp.solver(plugin, options)
+
+        # Guesses go straight to rockit's Opti. That takes multipliers too, and is several times
+        # quicker than Ocp.set_initial, which would flatter epicore.
+        parameter, opti = ocp.value(value), ocp._method.opti
+        for grid in ["control"] if rk4 else ["control", "integrator_roots"]:
+            times, states = ocp.sample(x, grid=grid)
+            ca.Opti.set_initial(opti, states, case.guess(ca.evalf(times).full().ravel()))
+        _, controls = ocp.sample(u, grid="control" if order else "control-")
+        ca.Opti.set_initial(opti, controls, np.tile(case.held[:, None], controls.size2()))
+        total = opti.f * (case.sign * cost_size / OBJECTIVE_SIZE)
+        super().__init__(opti, parameter, total, options)
+
+
+def _fatrop_options(tolerance: float) -> Setting:
+    fatrop = {"print_level": 0, "tol": tolerance, "max_iter": 300}
+    return {"expand": True, "structure_detection": "auto", "print_time": False, "fatrop": fatrop}
