@@ -42,7 +42,7 @@ def read_readouts(given: Any, wording: Wording) -> list[Readout]:
 
 def _read(given: Any, wording: Wording, label: str) -> Readout:
     text = read_text(given, "A read-out").strip()
-    if text in ("R0", "R₀", "stability") and text not in wording.model.notation:
+    if text in ("R0", "R₀", "stability") and text not in wording.model.parameters:
         return Readout("stability", "") if text == "stability" else Readout("R0", label or "R₀")
     kind, _, rest = text.partition(" ")
     if kind in _MEASURES and rest:

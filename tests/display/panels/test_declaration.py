@@ -57,6 +57,13 @@ def test_the_text_carries_the_numbers():
     ]
 
 
+def test_a_state_called_r0_does_not_hide_the_reproduction_number():
+    model = ec.Model(
+        {**SI.equations, "R0": "I - R0"}, SI.parameters, {**SI.initial, "R0": 0}, infected=["I"]
+    )
+    assert "R₀: 2" in repr(ec.panel(model, {}, horizon=1, readouts=["R0"]))
+
+
 def test_a_kernel_gets_widgets_and_a_site_gets_html_with_the_same_text(monkeypatch):
     def bundle():
         return ec.panel(DECAY, {"mu": (0.1, 1)}, horizon=2)._repr_mimebundle_()
