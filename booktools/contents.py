@@ -1,5 +1,6 @@
 """What _toc.yml and _config.yml say about the book."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,15 +19,21 @@ def pages(root: Path = ROOT) -> list[Page]:
     """The book's pages in reading order, the landing page first."""
     toc = yaml.safe_load((root / "_toc.yml").read_text("utf-8"))
     entries = [(toc["root"], "")] + [
-        (chapter["file"], part["caption"])
+        (name, part["caption"])
         for part in toc.get("parts", [])
-        for chapter in part["chapters"]
+        for name in _names(part["chapters"])
     ]
     return [Page(name, part, _source(root, name)) for name, part in entries]
 
 
 def settings(root: Path = ROOT) -> dict[str, Any]:
     return yaml.safe_load((root / "_config.yml").read_text("utf-8"))
+
+
+def _names(entries: list[dict[str, Any]]) -> Iterator[str]:
+    for entry in entries:
+        yield entry["file"]
+        yield from _names(entry.get("sections", []))
 
 
 def _source(root: Path, name: str) -> Path:

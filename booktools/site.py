@@ -15,7 +15,8 @@ class BuildError(Exception):
 def build(output: Path, root: Path = ROOT, *, solutions: bool = True) -> None:
     """Build the book in `root` into the folder `output`, treating warnings as errors."""
     # Sphinx would do this itself, but would bury a failed cell under a traceback of its own.
-    sources = [page.source for page in contents.pages(root)]
+    # The late chapters take longest, so starting with them keeps every core busy to the end.
+    sources = [page.source for page in reversed(contents.pages(root))]
     execution.execute_all(path for path in sources if path.suffix == ".ipynb")
     failed = build_sphinx(
         root,

@@ -14,7 +14,8 @@ parts:
   - caption: First part
     chapters:
       - file: chapters/part/lesson
-      - file: chapters/part/outputs
+        sections:
+          - file: chapters/part/outputs
 """
 FIGURE = """
 from IPython.display import display
