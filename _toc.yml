@@ -14,8 +14,12 @@ parts:
       - file: chapters/zakary/stability
       - file: chapters/zakary/control
       - file: chapters/zakary/verdicts
-#  - caption: Roy, Saha and Al Basir
-#    chapters:
+  - caption: Roy, Saha and Al Basir
+    chapters:
+      - file: chapters/roy/model
+      - file: chapters/roy/stability
+      - file: chapters/roy/control
+      - file: chapters/roy/verdicts
   - caption: Joshi, Lenhart, Hota and Agusto
     chapters:
       - file: chapters/joshi/model
