@@ -26,7 +26,7 @@ BOXES = (
 TITLED = re.compile(r"\*\*(?P<title>[^\n]+)\*\* *\n\s*\n(?P<body>.+)", re.DOTALL)
 
 _FENCE = ":" * 8
-_NUMBERED = re.compile(r"[A-Z][a-z]+ \d+(\.\d+)*")
+_NUMBERED = re.compile(r"[A-Z][a-z]+ (\d+|[A-Z]\b)(\.\d+)*")
 _SOLUTION_LABEL = re.compile(r"\A\*\*Solution( to Exercise)?( \d+)?[.:]?\*\*[.:]?\s*")
 _CARD_LOOKUP = re.compile(r'[\w.]+\["[^"]+"\]')
 _LINK_TO_SOURCE = re.compile(r'(href="[^":#]+)\.(?:ipynb|md)(?=[#"])')
