@@ -3,11 +3,13 @@
 import argparse
 import sys
 from collections.abc import Callable
+from subprocess import CalledProcessError
 
 from benchmarks import book, comparison, curves, growth, report, scan, search
 from benchmarks.cases import cases
 from benchmarks.report import Findings
 from benchmarks.solvers import PEERS
+from benchmarks.worker import Failure
 
 PARTS = {
     "compare": "first solves and re-solves, beside the peers",
@@ -47,6 +49,7 @@ def main() -> None:
     problems, cpu = options.problems or list(cases()), options.cpu
     if "search" in options.parts:
         search.update(problems, options.peers or PEERS)
+    failed = []
     with book.Copy() as copy:
         runs: dict[str, Callable[[], Findings]] = {
             "quick": lambda: comparison.quick(problems, options.peers, cpu),
@@ -59,7 +62,11 @@ def main() -> None:
             "sliders": copy.sliders,
         }
         for part in (name for name in runs if name in (options.parts or PARTS)):
-            findings = runs[part]()
+            try:
+                findings = runs[part]()
+            except (Failure, CalledProcessError) as error:
+                failed.append(f"{part} failed, so its figures were not renewed. {error}")
+                continue
             print(f"\n{findings.text}\n", *findings.targets, "", sep="\n", flush=True)
             if part in PARTS and not (options.dry or options.problems):
                 clock = " Times are CPU times." * (cpu and part in ("compare", "plot", "steps"))
@@ -67,6 +74,8 @@ def main() -> None:
                 text = f"{findings.text}\n\nFrom `{command}`.{clock}"
                 report.write(part, Findings(text, findings.targets))
                 report.write("machine", Findings(report.machine()))
+    if failed:
+        sys.exit("\n".join(failed))
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def targets(results: Results) -> list[Target]:
             mean = geometric_mean(gains)
             text = (
                 f"{mean:.2f} times as fast (geometric mean of {len(gains)} problems, "
-                f"from {min(gains):.2g} to {figure(max(gains))})"
+                f"from {figure(min(gains))} to {figure(max(gains))})"
             ) + "".join(f"; epicore fails {problem}" for problem in failed)
             goal = f"{wanted} times faster" if wanted > 1 else "no slower"
             judged.append(Target(name, goal, text, mean >= wanted and not failed))
@@ -109,19 +109,18 @@ def _measure(
 
 
 def _timing(worker: Worker, solver: str, problem: str, cpu: bool) -> Timing | str:
-    found = search.load()[problem]
-    settings = [{}] if solver == EPICORE else found.get(solver, "not searched")
+    settings = [{}] if solver == EPICORE else search.settings(problem, solver)
     if isinstance(settings, str):
         return settings
-    trials = []
+    trials, references = [], search.load()[problem]["references"]
     for setting in settings[: 1 if settings[0] == settings[-1] else 2]:
         try:
             arguments = solver, problem, setting, cpu, _REPEAT_FOR
             trials.append(worker.call(trial.run, *arguments, timeout=_TIMEOUT))
         except Failure as failure:
             return f"fails: {str(failure).partition(':')[0]}"
-    error = max(error for each in trials for error in each.errors(found["references"]))
-    if not all(each.within(cases()[problem].rtol, found["references"]) for each in trials):
+    error = max(error for each in trials for error in each.errors(references))
+    if not all(each.within(cases()[problem].rtol, references) for each in trials):
         return f"fails: error {error:.1e}"
     seconds = [min(each.seconds[measure] for each in trials) for measure in (FIRST, AGAIN)]
     meshes = dict.fromkeys(str(setting["mesh"]) for setting in settings if setting)

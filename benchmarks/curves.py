@@ -55,7 +55,7 @@ def _settings(name: str, problem: str) -> list[Setting]:
     """Coarser and finer versions of the setting with the quickest re-solve."""
     if name == solvers.EPICORE:
         return [{"tolerance": tolerance} for tolerance in (1e-2, 1e-4, 1e-6, 1e-8)]
-    found = search.load()[problem][name]
+    found = search.settings(problem, name)
     if isinstance(found, str):
         return []
     best = found[-1]

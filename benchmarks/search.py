@@ -40,6 +40,13 @@ def update(problems: Sequence[str], peers: Sequence[str]) -> None:
                 _save(problem, peer, best)
 
 
+def settings(problem: str, peer: str) -> list[Setting] | str:
+    """Return a peer's stored settings, or why it has none. Search first if that was never done."""
+    if peer not in load().get(problem, {}):
+        update([problem], [peer])
+    return load()[problem][peer]
+
+
 def references(problem: str) -> list[float]:
     """Return the optimal cost before and after the move, found without epicore's solvers.
 
@@ -77,9 +84,7 @@ class _Search:
             return [min(self.accurate, key=lambda pair: pair[1].seconds[i])[0] for i in (0, 1)]
         if self.refusal:
             return f"cannot take {self.refusal}"
-        return (
-            f"fails: error {self.closest:.1e}" if self.closest < math.inf else "fails to converge"
-        )
+        return f"fails: error {self.closest:.1e}" if self.closest < 1 else "fails to converge"
 
     def _search_meshes(self, variant: Setting) -> None:
         """Double the mesh until it is accurate, bisect twice, then relax the tolerance."""

@@ -12,6 +12,7 @@ class Epicore(Solver):
 
     def __init__(self, case: Case, **options: Any) -> None:
         self.problem, self.moved, self.options = case.build(), case.moved, options
+        self.options.setdefault("tolerance", case.rtol)
         self.last: Any = None
 
     def solve(self, value: float) -> float:
