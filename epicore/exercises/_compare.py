@@ -41,7 +41,7 @@ def how_it_differs(answer: sp.Expr, right: sp.Expr, signed: Collection[sp.Symbol
             if same(answer, right - 2 * term, signed):
                 return "has one term with the wrong sign"
             if same(answer, right - term, signed):
-                return "lacks a term"
+                return "has a part missing"
     if extra := sorted(map(str, answer.free_symbols - right.free_symbols)):
         return f"should not depend on {' or '.join(extra)}"
     if right.free_symbols - answer.free_symbols:
