@@ -27,7 +27,7 @@ def endemic_growth_rates(values: Mapping[str, Any]) -> Any:
     jacobian = model.jacobian().xreplace(endemic_in_terms_of_unaware_infected())
     entries = sp.lambdify([sp.Symbol("Im"), *names], list(jacobian))(root, *columns)
     matrices = np.stack(np.broadcast_arrays(*entries), axis=-1).reshape(-1, *jacobian.shape)
-    return np.linalg.eigvals(matrices[a3 < 0]).real.max(axis=1)
+    return np.linalg.eigvals(matrices[np.ravel(a3) < 0]).real.max(axis=1)
 
 
 def _attracts_in_the_plane(*plane: str) -> Evidence:
@@ -74,7 +74,9 @@ def figure_3() -> Evidence:
 def routh_hurwitz() -> Evidence:
     point = stability.equilibria(model).endemic[0]
     test = stability.routh_hurwitz(stability.characteristic_polynomial(model, at=point))
-    rows = [[rf"$\Delta_{k}$", number(value, 4)] for k, value in enumerate(test.values, start=1)]
+    rows = [
+        [rf"$\Delta_{k}$", number(value, 4)] for k, value in enumerate(test.values or [], start=1)
+    ]
     return condition(test.stable is True, "The Hurwitz determinants:", Table(["", "value"], rows))
 
 
