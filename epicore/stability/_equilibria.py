@@ -28,9 +28,10 @@ class Equilibrium(Shown):
     ----------
     state : mapping
         The value of each state; ``point["I"]`` is short for ``point.state["I"]``.
-    jacobian, eigenvalues : ndarray
-        The linearisation there. Eigenvalues come largest real part first, and a real part within
-        rounding error of zero is exactly zero.
+    jacobian : ndarray
+        The linearisation there.
+    eigenvalues : ndarray
+        Largest real part first. A real part within rounding error of zero is exactly zero.
     stable : bool or None
         None when linearisation cannot decide; ``stability`` says the same in a word.
     endemic : bool
@@ -92,7 +93,8 @@ class Equilibria(Shown, Sequence[Equilibrium]):
     ----------
     complete : bool
         True when exact elimination has shown that there are no others.
-    disease_free, endemic : tuple of Equilibrium
+    disease_free : tuple of Equilibrium
+    endemic : tuple of Equilibrium
     notes : tuple of str
         What a reader should know before relying on the list.
     """
