@@ -1,7 +1,7 @@
 """The problems, each stated once and handed to every solver."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -105,12 +105,12 @@ class Case:
         )
 
     @cached_property
-    def evaluate(self) -> Callable[[Sequence[Any], Sequence[Any], Any], Any]:
+    def evaluate(self) -> Callable[[Any, Any, Any], Any]:
         """`formulas` as plain arithmetic on states, controls and the value, for any number type."""
         return sympy.lambdify(self.symbols, self.formulas, modules="math", cse=True)
 
     @cached_property
-    def guess(self) -> Callable[[Array], Array]:
+    def guess(self) -> Callable[[Array | float], Array]:
         """The states at any times, with the controls held."""
 
         def rates(t: float, x: Array) -> Any:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from statistics import geometric_mean
+from typing import Any
 
 from benchmarks import ROOT, search, trial
 from benchmarks.cases import cases
@@ -83,7 +84,7 @@ def targets(results: Results) -> list[Target]:
     return judged
 
 
-def _last_run() -> dict[str, dict[str, list | str]]:
+def _last_run() -> dict[str, dict[str, Any]]:
     return json.loads(_LAST_RUN.read_text("utf-8")) if _LAST_RUN.exists() else {}
 
 
@@ -173,7 +174,7 @@ def _errors(results: Results) -> str:
 
 
 def _without_derivation(results: Results) -> str:
-    gains = []
+    gains: list[float] = []
     for row in results.values():
         by_hand = {
             name: Timing([t.seconds[FIRST] - t.setup], 0, t.error, t.meshes)

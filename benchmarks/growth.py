@@ -14,7 +14,7 @@ from benchmarks.report import Findings, Target, figure, table
 from benchmarks.worker import Worker
 
 # The shorter horizon, in seasons: long enough for the memory to be measured.
-_SEASONS = {"sweep": 10, "collocation": 5}
+_SEASONS = {"sweep": 10, "collocation": 20}
 _MOST_GROWTH = 12
 _RE_SOLVED = ("zakary", "singular_to_a_target")  # one for each method
 _SETTLING, _RE_SOLVES = 100, 1000
