@@ -1,5 +1,7 @@
 """Anderson acceleration of a fixed-point iteration (Walker and Ni 2011)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from epicore.model._numeric import Array
@@ -7,52 +9,83 @@ from epicore.model._numeric import Array
 _MEMORY = 12
 
 
+class Secants(NamedTuple):
+    """Moves of the point, one a row, with the changes in the residual that they caused."""
+
+    moves: Array
+    changes: Array
+
+
 class Anderson:
-    """Remember recent points with their residuals, and mix them into a better next point."""
+    """Learn how the residual responds to moves, and step to where it is predicted to vanish.
 
-    def __init__(self, weights: Array) -> None:
-        self._weights = weights
-        self._points: list[Array] = []
-        self._residuals: list[Array] = []
+    ``inherited`` secants come from a neighbouring problem or mesh. They are only roughly true,
+    so they are used on what the run's own secants leave unexplained.
+    """
 
-    def remember(self, point: Array, residual: Array) -> None:
-        """Add a point that was tried."""
-        self._points = [*self._points[-_MEMORY:], point]
-        self._residuals = [*self._residuals[-_MEMORY:], residual]
+    def __init__(self, weights: Array, inherited: Secants | None = None) -> None:
+        self._weights, self._count = weights, 0
+        self._moves, self._changes = np.empty((2, _MEMORY, weights.size))
+        self._inherited = inherited
+        if inherited:
+            weighted = inherited.changes * weights
+            self._inherited_mix = -np.linalg.solve(
+                _gram(weighted, inherited.changes, 1e-5), weighted
+            )
+
+    def remember(self, move: Array, change: Array) -> None:
+        """Add a secant, in place of the oldest if the memory is full."""
+        row = self._count % _MEMORY
+        self._moves[row], self._changes[row] = move, change
+        self._count += 1
 
     def forget(self) -> None:
         """Drop everything, so that the next step is a plain damped one."""
-        self._points, self._residuals = [], []
+        self._count, self._inherited = 0, None
 
-    def _differences(self, point: Array, residual: Array) -> tuple[Array, Array]:
-        others = [index for index, other in enumerate(self._points) if other is not point]
-        moves = np.array([self._points[index] for index in others]).reshape(-1, point.size)
-        changes = np.array([self._residuals[index] for index in others]).reshape(-1, point.size)
-        return moves - point, changes - residual
+    @property
+    def _own(self) -> Secants:
+        return Secants(self._moves[: self._count], self._changes[: self._count])
 
-    def step(self, point: Array, residual: Array, damping: float) -> Array:
-        """Return the damped step from the mixture whose residual is predicted to be least."""
-        moves, changes = self._differences(point, residual)
-        if not len(moves):
-            return point + damping * residual
-        weighted = changes * self._weights
-        gram = weighted @ changes.T
-        # The ridge also discounts distant points, where the linear model is least true.
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-9
-        gram.flat[:: len(gram) + 1] += 1e-300
-        mix = np.linalg.solve(gram, -(weighted @ residual))
-        return np.asarray(point + mix @ moves + damping * (residual + mix @ changes))
+    def step(self, residual: Array, damping: float) -> Array:
+        """Return the move to make from a point with this residual."""
+        move: Array | float = 0.0
+        if self._count:
+            moves, changes = self._own
+            weighted = changes * self._weights
+            mix = np.linalg.solve(_gram(weighted, changes, 1e-9), -(weighted @ residual))
+            move, residual = mix @ moves, residual + mix @ changes
+        if self._inherited:
+            mix = self._inherited_mix @ residual
+            move = move + mix @ self._inherited.moves
+            residual = residual + mix @ self._inherited.changes
+        return move + damping * residual
 
-    def repelling_direction(self, point: Array, residual: Array, metric: Array) -> Array | None:
-        """Return a direction in which the fixed point seems to repel, if the memory shows one."""
-        moves, changes = self._differences(point, residual)
-        lengths = np.sqrt((moves * moves) @ metric)[:, None]
-        moved = lengths[:, 0] > 0
-        if not moved.any():
-            return None
-        moves, changes = (moves / lengths)[moved], (changes / lengths)[moved]
-        sizes, axes = np.linalg.eigh((moves * metric) @ moves.T)
-        basis = (axes / np.sqrt(np.abs(sizes)))[:, sizes > 1e-10].T
-        growth = basis @ ((moves * metric) @ changes.T) @ basis.T
-        rates, directions = np.linalg.eigh(growth + growth.T)
-        return directions[:, -1] @ basis @ moves if rates[-1] > 0 else None
+    def bequest(self) -> Secants | None:
+        """Return the newest secants, for a later run to inherit."""
+        newest = np.arange(self._count - 1, -1, -1)[:_MEMORY] % _MEMORY
+        parts = [
+            Secants(self._moves[newest], self._changes[newest]),
+            *filter(None, [self._inherited]),
+        ]
+        secants = Secants(*(np.concatenate(rows)[:_MEMORY] for rows in zip(*parts, strict=True)))
+        return secants if len(secants.moves) else None
+
+
+def repelling_direction(secants: Secants, metric: Array) -> Array | None:
+    """Return a direction in which the fixed point seems to repel, if the secants show one."""
+    moves, changes = secants
+    weighted = moves * metric
+    gram, growth = _gram(weighted, moves, 1e-3), weighted @ changes.T
+    if not np.isfinite(gram + growth).all():
+        return None
+    basis = np.linalg.inv(np.linalg.cholesky(gram))
+    rates, directions = np.linalg.eigh(basis @ (growth + growth.T) @ basis.T)
+    return directions[:, -1] @ basis @ moves if rates[-1] > 1e-3 else None
+
+
+def _gram(weighted: Array, rows: Array, ridge: float) -> Array:
+    gram = weighted @ rows.T
+    diagonal = gram.reshape(-1)[:: len(gram) + 1]
+    diagonal += ridge * diagonal + 1e-300
+    return gram

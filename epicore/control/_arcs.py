@@ -39,7 +39,9 @@ def followed(system: System, candidate: Candidate, errors: Estimate, stepped: bo
     slack = errors.slack.max(axis=0) if stepped else errors.slack.min(axis=0)
     # A constraint that acts only at the end, as a budget does, shapes no arc.
     force = candidate.impulses[:, :-1].sum(axis=(0, 1)) * errors.scales.g
-    along = (slack > -_BINDING) & (force > 1e-7 * errors.scales.cost)
+    along = (slack > -_BINDING * np.where(system.form.mixed, 5, 1)) & (
+        force > 1e-7 * errors.scales.cost
+    )
     planned = candidate.following
     return np.where(planned.any(axis=0), planned, along)
 

@@ -86,5 +86,7 @@ class Attempts:
         if self.system.form.k:
             # The guess may have misled us about which constraints only tighten.
             peak, final = errors.slack.max(axis=(0, 1)), np.maximum(errors.slack[-1, -1], 0)
-            self._at_end_only = self._at_end_only & (peak < final + 1e-7)
+            if (self._at_end_only & (peak > final + 1e-7)).any():
+                self._at_end_only = self._at_end_only & (peak <= final + 1e-7)
+                return self._solve(plan, guess, warm)
         return Solved(candidate, errors)

@@ -12,6 +12,7 @@ from epicore.control._estimate import estimate
 from epicore.control._junctions import place_junctions, refine_steps
 from epicore.control._mesh import split
 from epicore.control._pieces import LOBATTO, Candidate, Pieces
+from epicore.control._reading import Trust
 from epicore.control._start import Start, starts
 from epicore.control._structure import fixed_plan, phased_plan
 from epicore.control._system import System
@@ -38,7 +39,7 @@ def resume(system: System, progress: Progress, guess: Candidate, edges: Array) -
     attempts, last = Attempts(system, progress), Solved(guess, estimate(system, guess))
     attempts.begin(Start(guess, last.errors.scales, guarded=None))
     if system.linear.any():
-        return place_junctions(attempts, last, edges, stepped=False)
+        return place_junctions(attempts, last, edges, Trust.JUNCTIONS)
     first = attempts.warm(fixed_plan(system, edges), last)
     return first and _refine(attempts, first)
 
@@ -81,4 +82,4 @@ def _slide_pulses(attempts: Attempts, last: Solved) -> Solved | None:
     if system.form.k or not (kinds == Kind.UPPER).any():
         return None
     edges = split(last.candidate.edges, last.errors.state_parts)
-    return attempts.warm(phased_plan(system, *last, kinds, edges, stepped=True), last)
+    return attempts.warm(phased_plan(system, *last, kinds, edges, Trust.STEPS), last)

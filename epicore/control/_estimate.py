@@ -1,6 +1,7 @@
 """How far a candidate is from solving the continuous problem, interval by interval."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,51 +20,63 @@ from epicore.control._system import System
 from epicore.model._numeric import Array
 
 # Each error's allowance, as a multiple of the tolerance.
-_CURVE, _DRIFT, _COST, _VIOLATION = 20.0, 5.0, 0.25, 1.0
-_GAP_LINEAR, _GAP_CURVED = 1.0, 0.01
+_CURVE, _DRIFT, _COST, _CORRECTED_COST = 20.0, 20.0, 0.25, 2.0
+_VIOLATION, _MIXED_VIOLATION = 1.0, 300.0
+_GAP_LINEAR, _GAP_CURVED = 0.5, 0.01
 _MOST_PARTS = 8
 _DENSE = tuple(np.linspace(0, 1, 17).tolist())
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The errors of a candidate. Each ``*_parts`` says into how many parts to cut each interval.
+    """The errors of a candidate by interval, each as a multiple of its allowance.
 
-    ``gap`` is, by interval and control, how much H could still be lowered, as a multiple of the
-    allowance for the whole horizon, and ``stake`` how much the control matters there on the same
-    scale. ``slack`` is each constraint's scaled value by node. Where H is not quadratic,
-    ``better`` is the best control seen at each node.
+    ``state`` is the error in the states, and ``other`` that in the adjoints, the cost and the
+    constraints. ``gap`` is, for each control, how much H could still be lowered; its allowance is
+    for the whole horizon. ``slopes`` is dH/du, and ``slack`` each constraint's scaled value, by
+    node. Where H is not quadratic, ``better`` is the best control seen at each node.
     """
 
     cost: float
     scales: Scales
-    state_parts: Array
-    other_parts: Array
-    gap_parts: Array
+    state: Array
+    other: Array
     gap: Array
-    stake: Array
+    slopes: Array
     slack: Array
     corners: Array
     misplaced: bool
     convex: bool
     better: Array | None
 
-    @property
-    def parts(self) -> Array:
-        return np.maximum(np.maximum(self.state_parts, self.other_parts), self.gap_parts)
+    @cached_property
+    def accurate(self) -> bool:
+        return bool(self.state.max() <= 1 and self.other.max() <= 1 and self.gap.sum() <= 1)
 
     @property
-    def accurate(self) -> bool:
-        return bool(self.parts.max() <= 1)
+    def state_parts(self) -> Array:
+        """Into how many parts to cut each interval for the states' sake."""
+        return _parts(self.state, order=4)
+
+    @property
+    def parts(self) -> Array:
+        """Into how many parts to cut each interval."""
+        for_gap = _parts(_shares(self.gap.sum(axis=1)), order=3)
+        return np.maximum(_parts(np.maximum(self.state, self.other), order=4), for_gap)
+
+    @property
+    def demand(self) -> Array:
+        """The parts, whole or not, that bring the curves' errors to a third of their allowance."""
+        return np.fmin((3 * np.maximum(self.state, self.other)) ** 0.25, _MOST_PARTS)
 
     def refine(self, edges: Array, keep: Array) -> Array:
         """Return the next mesh. Placing a corner often cures its interval, so that goes first."""
+        if self.accurate:
+            return pin(edges, self.corners, keep)
         parts = self.parts
         if self.misplaced:
             holders = edges[1:-1].searchsorted(self.corners)
-            parts[holders] = np.minimum(
-                parts[holders], np.maximum(self.state_parts[holders] // 2, 1)
-            )
+            parts[holders] = np.clip(self.state_parts[holders] // 2, 1, parts[holders])
         return pin(split(edges, parts), self.corners, keep)
 
 
@@ -73,7 +86,7 @@ def estimate(system: System, candidate: Candidate, find_switches: bool = False) 
     h = (edges[1:] - edges[:-1])[:, None]
     t, integrate = node_times(edges, LOBATTO), integrating(LOBATTO)
     x, adjoint = candidate.x.at_nodes(LOBATTO), candidate.adjoint.at_nodes(LOBATTO)
-    u = system.clip(candidate.u.at_nodes(LOBATTO))
+    u = system.admissible(t, x, candidate.u.at_nodes(LOBATTO))
     point = system.at(t, x, u, adjoint)
     weights = integrate[-1][:, None] * h.T
     scales = measure(system, t, x, u, point, weights)
@@ -93,15 +106,18 @@ def estimate(system: System, candidate: Candidate, find_switches: bool = False) 
         defect.max(axis=0).max(axis=1) / (_CURVE * tolerance),
         _shares(defect[-1].max(axis=1) / (_DRIFT * tolerance)),
     )
+    # With an end state or a constraint to meet, a fresh simulation sees the uncorrected error.
+    allowance = _COST if system.form.k or system.problem.terminal_state else _CORRECTED_COST
     other_ratio = np.maximum(
         np.where(candidate.binding, 0, adjoint_defect.max(axis=1)) / (_CURVE * tolerance),
-        _shares(np.abs(correction) / (_COST * tolerance * scales.cost)),
+        _shares(np.abs(correction) / (allowance * tolerance * scales.cost)),
     )
     slack = point.g
     if system.form.k:
         dense = [candidate.x.at_nodes(_DENSE), system.clip(candidate.u.at_nodes(_DENSE))]
         slack = system.at(node_times(edges, _DENSE), *dense).g / scales.g
-        allowed = _VIOLATION * tolerance * np.where(system.form.mixed, 5, 1)
+        # Between nodes the control is brought back onto a mixed constraint, so a little is let by.
+        allowed = tolerance * np.where(system.form.mixed, _MIXED_VIOLATION, _VIOLATION)
         other_ratio = np.maximum(other_ratio, np.maximum(slack / allowed, 0).max(axis=(0, 2)) ** 2)
 
     down, up = control_room(system, u, point, scales)
@@ -115,11 +131,10 @@ def estimate(system: System, candidate: Candidate, find_switches: bool = False) 
     return Estimate(
         float(cost),
         scales,
-        _parts(state_ratio, order=4),
-        _parts(other_ratio, order=4),
-        _parts(_shares(gap.sum(axis=1)), order=3),
+        state_ratio,
+        other_ratio,
         gap,
-        combine(integrate[-1], np.abs(point.h_u)) * h * scales.u / (tolerance * scales.cost),
+        point.h_u,
         slack,
         corners,
         misplaced,

@@ -15,7 +15,7 @@ from epicore.model._numeric import Array
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
-    "tol": 1e-8,
+    "tol": 1e-7,
     "constr_viol_tol": 1e-10,
     "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-8,
@@ -27,11 +27,13 @@ _OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
+    "min_refinement_steps": 0,
 }
+# From a cold start, lowering the barrier steadily finds the better local optima.
 _COLD = {"max_iter": 400, "mu_init": 1.0}
 _WARM = {
     "max_iter": 150,
-    "mu_init": 1e-4,
+    "mu_strategy": "adaptive",
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-6,
     "warm_start_slack_bound_push": 1e-6,

@@ -15,6 +15,12 @@ def split(edges: Array, parts: Any) -> Array:
     return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, edges))
 
 
+def spread(edges: Array, parts: Array) -> Array:
+    """Return a mesh that gives each old interval its number of parts, whole or not."""
+    ends = np.concatenate([[0], np.cumsum(parts)])
+    return np.asarray(np.interp(np.linspace(0, ends[-1], int(np.ceil(ends[-1])) + 1), ends, edges))
+
+
 def pin(edges: Array, times: Iterable[float], keep: Iterable[float] = ()) -> Array:
     """Make each time an edge: move a near edge to it, unless that one is kept, or add one."""
     times = list(times)

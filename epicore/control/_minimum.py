@@ -10,7 +10,7 @@ from epicore.control._system import Point, System
 from epicore.model._numeric import Array
 
 # How far a corner or a switch may be from an edge, as a multiple of the tolerance.
-_CORNER_HEIGHT, _MIXED_CORNER_HEIGHT, _SWITCH_TIME = 100.0, 1.0, 0.2
+_CORNER_HEIGHT, _SWITCH_TIME = 100.0, 20.0
 
 
 def control_room(system: System, u: Array, point: Point, scales: Scales) -> tuple[Array, Array]:
@@ -86,12 +86,10 @@ def find_corners(
     closest = edges[nearest(edges, found)]
     distance = np.abs(found - closest)
     switch: Any = system.linear[columns % system.form.m]
-    # A corner that is a little off breaks no bound, but it does break a mixed constraint.
-    height = _MIXED_CORNER_HEIGHT if system.form.mixed.any() else _CORNER_HEIGHT
     off = np.where(
         switch,
         distance / (_SWITCH_TIME * system.span),
-        distance * np.abs(after - before) / step / height,
+        distance * np.abs(after - before) / step / _CORNER_HEIGHT,
     )
     wrong = (off > system.tolerance) & (distance > 1e-8 * system.span)
-    return np.where(wrong, found, closest), bool(wrong.any())
+    return np.where(wrong | switch, found, closest), bool(wrong.any())

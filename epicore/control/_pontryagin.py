@@ -21,7 +21,7 @@ def pontryagin(problem: ControlProblem) -> "Conditions":
     r"""Derive the conditions that an optimal control must meet.
 
     With :math:`H = L + \lambda \cdot f`, the adjoints obey
-    :math:`\lambda' = -\partial H/\partial x` and :math:`\lambda(T) = \partial\phi/\partial x`, and
+    :math:`\lambda' = -\partial H/\partial x` and :math:`\lambda(T) = \partial\Psi/\partial x`, and
     the control minimises :math:`H` at each instant, or maximises it if the problem does (Lenhart
     and Workman 2007). So :math:`\lambda` is the change in the optimal :math:`J` for each unit
     added to a state.

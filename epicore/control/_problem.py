@@ -34,7 +34,7 @@ _SENSES = {
 
 
 class ControlProblem(Immutable):
-    r"""Choose a model's controls to minimise :math:`J = \int L\,dt + \phi(x(T))`.
+    r"""Choose a model's controls to minimise :math:`J = \int L\,dt + \Psi(x(T))`.
 
     Parameters
     ----------
@@ -52,7 +52,7 @@ class ControlProblem(Immutable):
     sense
         ``"min"`` or ``"max"``.
     terminal_cost
-        :math:`\phi`, in the states at the end.
+        :math:`\Psi`, in the states at the end.
     terminal_state
         The value that some states must have at the end.
     constraints

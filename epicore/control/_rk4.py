@@ -1,13 +1,14 @@
 """One pass of the forward-backward sweep: classical Runge-Kutta, evaluated through CasADi."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
 from epicore.control._casadi import Rows, column
 from epicore.control._pieces import INSIDE, Candidate, Pieces, combine
+from epicore.control._scales import largest
 from epicore.control._system import Form, System
 from epicore.model._numeric import Array
 
@@ -81,13 +82,12 @@ def _compile(form: Form) -> tuple[Rows, Rows]:
     return forward, Rows(row, column(behind, proposal, curvature), carry=(y, end))
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A control by (step, node, control), with what the two passes made of it."""
+class Outcome(NamedTuple):
+    """A control by (step, node, control), its cost, and the change that its law asks for."""
 
     u: Array
     cost: float
-    proposal: Array
+    residual: Array
     curvature: Array
     states: Array
     adjoints: Array
@@ -106,23 +106,27 @@ class Passes:
         rest[:, 0], rest[:, 1] = edges[:-1], self.h
         rest[:, 2:] = np.concatenate([system.lower, system.upper, system.p])
 
-    def __call__(self, u: Array) -> Outcome | None:
-        """Run both passes; None means that the mesh is too coarse for this control."""
+    def __call__(self, u: Array, careful: bool = True) -> Outcome | None:
+        """Run both passes. None means that the mesh is too coarse, which ``careful`` looks for."""
         rows, steps, width = self._rows, len(u), 4 * self.system.form.n
         rows[:, self._u] = u.reshape(steps, -1)
         ahead = self._forward(rows, self.system.initial)
         rows[:, self._x] = ahead[:, :width]
         states = ahead[:, :width].reshape(steps, 4, -1)
         terminal, gradient = self.system.terminal(states[-1, 1])
-        behind = self._backward(rows[::-1], gradient)[::-1]
+        behind = self._backward(rows[::-1], gradient)
         cost = float(ahead[:, -1].sum()) + terminal
-        cubics = np.concatenate([states, behind[:, :width].reshape(steps, 4, -1)], axis=2)
-        bulge = np.abs(cubics[:, 2] - cubics[:, 3]).max(axis=0) / 8
-        size = np.abs(cubics[:, :2]).max(axis=(0, 1))
-        if not (np.isfinite(cost + behind.sum()) and (bulge <= _MOST_BULGE * size).all()):
+        adjoints = behind[::-1, :width].reshape(steps, 4, -1)
+        if not math.isfinite(cost + behind.sum()):
             return None
-        law = behind[:, width:].reshape(steps, 2, 3, -1)
-        return Outcome(u, cost, law[:, 0], law[:, 1], states, cubics[:, :, width // 4 :])
+        if careful:
+            cubics = np.concatenate([states, adjoints], axis=2)
+            if (
+                largest(cubics[:, 2] - cubics[:, 3]) > 8 * _MOST_BULGE * largest(cubics[:, :2])
+            ).any():
+                return None
+        law = behind[::-1, width:].reshape(steps, 2, 3, -1)
+        return Outcome(u, cost, law[:, 0] - u, law[:, 1], states, adjoints)
 
     def control(self, u: Array) -> Pieces:
         """Return a control as curves."""

@@ -1,5 +1,6 @@
 """The typical size of each quantity, so that no tolerance depends on the user's units."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +26,9 @@ class Scales:
 
 def largest(values: Array) -> Array:
     """Return the largest magnitude of each component, which is the last axis."""
-    flat = np.abs(values).reshape(np.prod(values.shape[:-1]), values.shape[-1])
-    return np.asarray(flat.T.copy().max(axis=1))
+    # NumPy reduces a long last axis much faster than a long first one.
+    flat = np.abs(values.T, order="C").reshape(values.shape[-1], math.prod(values.shape[:-1]))
+    return np.asarray(np.maximum.reduce(flat, axis=1))
 
 
 def control_scale(system: System, u: Array) -> Array:

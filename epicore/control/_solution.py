@@ -1,7 +1,7 @@
 """The result of `solve`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epicore._show import Math, Shown, Table, number
-from epicore.control._arcs import Arc, arcs_of
+from epicore.control._arcs import Arc, arcs_of, kinds_of
+from epicore.control._casadi import LOCK
 from epicore.control._check import Check, Examination, Formulas
 from epicore.control._estimate import Estimate
 from epicore.control._mesh import split
 from epicore.control._pieces import Candidate, Pieces
 from epicore.control._pontryagin import pontryagin
-from epicore.control._sweep import Pass
+from epicore.control._sweep import Learnt, Pass
 from epicore.control._system import System
 from epicore.model import Run
 from epicore.model._inputs import Named, known_name
@@ -32,13 +33,16 @@ _MOST_ARCS_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class _Clipped:
-    pieces: Pieces
-    lower: Array
-    upper: Array
+class _Admissible:
+    system: System
+    candidate: Candidate
 
     def __call__(self, t: Array) -> Array:
-        return np.minimum(np.maximum(self.pieces(t), self.lower[:, None]), self.upper[:, None])
+        u = self.candidate.u(t).T
+        if not self.system.form.mixed.any():
+            return self.system.clip(u).T
+        with LOCK:
+            return self.system.admissible(t, self.candidate.x(t).T, u).T
 
 
 class Solution(Run):
@@ -61,27 +65,35 @@ class Solution(Run):
         system: System,
         candidate: Candidate,
         errors: Estimate,
-        kinds: Any,
         method: str,
         history: Sequence[Pass] = (),
     ) -> None:
+        super().__init__(system.problem.model, candidate.x, _Admissible(system, candidate))
         self.problem, self.method, self.history = system.problem, method, tuple(history)
         self.cost = self.problem._sign * errors.cost
-        self._candidate, self._kinds, self._scales = candidate, kinds, errors.scales
-        self._tolerance, self._usual_size = system.tolerance, len(candidate.edges)
+        self._system, self._candidate, self._errors = system, candidate, errors
+        self._usual_size = len(candidate.edges)
+        self._learnt: Learnt | None = None
         self._rivals: tuple[Solution, ...] = ()
         self._notes: list[str] = []
-        adjoint = candidate.adjoint
-        self._adjoints = replace(adjoint, coefficients=self.problem._sign * adjoint.coefficients)
-        edges, u = candidate.edges, candidate.u.coefficients
-        jumps = (np.abs(u[:, :-1].sum(axis=0) - u[0, 1:]) > 1e-3 * errors.scales.u).any(axis=1)
-        breaks = edges[1:-1][jumps | (kinds[1:] != kinds[:-1]).any(axis=1)]
-        t = split(edges, np.maximum(np.ceil(np.diff(edges) * _PLOT_POINTS / system.span), 2))
-        if jumps.any():
-            # A point just before each jump makes it vertical in a plot.
-            t = np.union1d(t, (edges[1:] - 1e-6 * np.diff(edges))[:-1][jumps])
-        controls = _Clipped(candidate.u, system.lower, system.upper)
-        super().__init__(self.problem.model, t, candidate.x, controls, breaks)
+        signed = self.problem._sign * candidate.adjoint.coefficients
+        self._adjoints = Pieces(candidate.edges, signed)
+
+    @cached_property
+    def _kinds(self) -> Any:
+        return kinds_of(self._system, self._candidate, self._errors)
+
+    @cached_property
+    def _jumps(self) -> Any:
+        u = self._candidate.u.coefficients / self._errors.scales.u
+        return (np.abs(u[:, :-1].sum(axis=0) - u[0, 1:]) > 1e-3).any(axis=1)
+
+    def _times(self) -> tuple[Array, Array]:
+        edges, widths = self._candidate.edges, np.diff(self._candidate.edges)
+        t = split(edges, np.maximum(np.ceil(widths * _PLOT_POINTS / self._system.span), 2))
+        # A point just before each jump makes it vertical in a plot.
+        t = np.union1d(t, (edges[1:] - 1e-6 * widths)[:-1][self._jumps])
+        return t, edges[1:-1][self._jumps | np.diff(self._kinds, axis=0).any(axis=1)]
 
     @property
     def _constants(self) -> Mapping[str, float]:
@@ -131,8 +143,8 @@ class Solution(Run):
     def check(self) -> Check:
         """The necessary conditions, measured without the solver; see ``check.passed``."""
         edges = self._candidate.edges
-        examination = Examination(self.problem, self, self._adjoints, edges, self._scales)
-        return examination.check(self.cost, self._tolerance)
+        examination = Examination(self.problem, self, self._adjoints, edges, self._errors.scales)
+        return examination.check(self.cost, self._system.tolerance)
 
     def _columns(self, times: ArrayLike | None) -> dict[str, Array]:
         columns = super()._columns(times)

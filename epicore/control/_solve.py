@@ -9,14 +9,13 @@ import numpy as np
 from epicore._errors import ModelError, SolveError, did_you_mean
 from epicore._progress import Progress
 from epicore._show import number
-from epicore.control._arcs import kinds_of
 from epicore.control._casadi import LOCK
 from epicore.control._collocation import collocate, resume
 from epicore.control._diagnosis import require_feasible_start
 from epicore.control._equivalent import equivalent
 from epicore.control._estimate import Estimate, estimate
 from epicore.control._mesh import pin, thinned
-from epicore.control._pieces import Candidate, Pieces
+from epicore.control._pieces import RADAU, Candidate, Pieces
 from epicore.control._problem import ControlProblem, require_problem
 from epicore.control._solution import Solution
 from epicore.control._start import constant_controls, random_control, tilted
@@ -27,7 +26,7 @@ from epicore.model._numeric import Array
 from epicore.model._steering import read_steering
 
 _METHODS = ("auto", "sweep", "collocation")
-_FIRST_STEPS = 32
+_FIRST_STEPS = 24
 
 
 def solve(
@@ -92,7 +91,8 @@ def solve(
         require_feasible_start(system)
         search = _Search(system, method, accelerate, damping, progress)
         best = search.from_guess(guess) if starts == 1 else search.from_many(guess, starts, seed)
-    best._warn_of_negative_populations(remedy="add the constraint '{name} >= 0'")
+    if best._candidate.x.at_nodes(RADAU).min() < 0:
+        best._warn_of_negative_populations(remedy="add the constraint '{name} >= 0'")
     return best
 
 
@@ -171,7 +171,7 @@ class _Search:
         method = neighbour.method if self.method == "auto" else self.method
         try:
             if method == "sweep":
-                solution = self._swept(edges, guess.u)
+                solution = self._swept(edges, guess.u, neighbour)
             elif solved := resume(system, self.progress, guess, edges):
                 solution = self._solution(*solved, method)
             else:
@@ -182,16 +182,20 @@ class _Search:
             solution._usual_size = neighbour._usual_size
         return solution
 
-    def _swept(self, edges: Array, control: Pieces) -> Solution:
+    def _swept(self, edges: Array, control: Pieces, neighbour: Solution | None = None) -> Solution:
         sweep = Sweep(self.system, *self.sweep_options, self.progress)
-        return self._solution(*sweep.run(edges, control), "sweep", sweep.history)
+        if neighbour and neighbour._learnt:
+            sweep.learnt = neighbour._learnt._replace(edges=control.edges)
+        found = sweep.run(edges, control, warm=neighbour is not None)
+        solution = self._solution(*found, "sweep", sweep.history)
+        solution._learnt = sweep.learnt
+        return solution
 
     def _solution(
         self, candidate: Candidate, errors: Estimate, method: str, history: Any = ()
     ) -> Solution:
         system = self.system
-        kinds = kinds_of(system, candidate, errors)
-        solution = Solution(system, candidate, errors, kinds, method, history)
+        solution = Solution(system, candidate, errors, method, history)
         # The solvers judge H by a convex quadratic model. Otherwise only the check sees all of it.
         if not (system.form.quadratic and errors.convex) and not solution.check.passed:
             raise SolveError(
@@ -208,8 +212,9 @@ def _alike(first: ControlProblem, second: ControlProblem) -> bool:
 
 
 def _same_optimum(first: Solution, second: Solution) -> bool:
-    t, scales = np.linspace(*first.problem.horizon, 1000), first._scales
+    t, scales = np.linspace(*first.problem.horizon, 1000), first._errors.scales
     apart = np.abs(first._controls(t) - second._controls(t)).mean(axis=1) / scales.u
     return (
-        abs(first.cost - second.cost) < 10 * first._tolerance * scales.cost and apart.max() < 0.02
+        abs(first.cost - second.cost) < 10 * first._system.tolerance * scales.cost
+        and apart.max() < 0.02
     )

@@ -80,7 +80,7 @@ def tilted(system: System, level: Array) -> Pieces:
 
 def _simulated(system: System, control: Pieces, count: int) -> Candidate | None:
     model = system.problem.model
-    steering = Run(model, control.edges.copy(), control, control, np.empty(0))
+    steering = Run(model, control, control, (control.edges.copy(), np.empty(0)))
     with suppress(SolveError, ModelError):
         run = run_model(model, system.problem.horizon, steering, rtol=_ROUGH)
         # The run's times crowd where the states move fast, and so do their quantiles.

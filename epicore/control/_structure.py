@@ -10,14 +10,12 @@ from epicore.control._arcs import Kind, followed, runs
 from epicore.control._estimate import Estimate
 from epicore.control._mesh import nearest, pin, split
 from epicore.control._pieces import RADAU, Candidate, combine, integrating
+from epicore.control._reading import BANG, VANISHED, Trust, read_arcs
 from epicore.control._system import System
 from epicore.model._numeric import Array
 
-_BANG = (Kind.LOWER, Kind.UPPER)
-VANISHED = 2e-6
 _GUARD_WIDTH = 5e-4
 _IDLE = 0.1
-_RAMP = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,67 +41,27 @@ def fixed_plan(system: System, edges: Array) -> Plan:
     return Plan(edges, kinds, np.array([0, len(kinds)]), np.zeros(2, dtype=bool), following)
 
 
-def without_idle_arcs(kinds: Any, errors: Estimate) -> Any:
+def without_idle_arcs(system: System, edges: Array, errors: Estimate, kinds: Any) -> Any:
     """Join to a singular arc any neighbour at a bound in which the control hardly matters."""
-    kinds = kinds.copy()
-    for own, stake in zip(kinds.T, errors.stake.T, strict=True):
+    kinds, scales = kinds.copy(), errors.scales
+    stakes = np.abs(errors.slopes).mean(axis=0) * np.diff(edges)[:, None] * scales.u
+    for own, stake in zip(kinds.T, stakes.T / (system.tolerance * scales.cost), strict=True):
         for kind, a, b in runs(own):
             beside = own[max(a - 1, 0) : b + 1]
-            if kind in _BANG and Kind.SINGULAR in beside and stake[a:b].sum() < _IDLE:
+            if kind in BANG and Kind.SINGULAR in beside and stake[a:b].sum() < _IDLE:
                 own[a:b] = Kind.SINGULAR
     return kinds
 
 
-def _read_steps(edges: Array, kinds: Any, height: Array) -> list[tuple[Kind, float]]:
-    """Read (kind, start) for each arc from steps; ``height`` is 0 and 1 at the two bounds."""
-    kinds = kinds.copy()
-    # Steps ring near a junction, which leaves single intervals of the wrong kind in a free arc.
-    for i in range(1, len(kinds) - 1):
-        if kinds[i - 1] == kinds[i + 1] and kinds[i - 1] in (Kind.SINGULAR, Kind.BOUNDARY):
-            kinds[i] = kinds[i - 1]
-    found, arcs = runs(kinds), []
-    for index, (kind, a, b) in enumerate(found):
-        before = found[index - 1][0] if index else None
-        after = found[index + 1][0] if index + 1 < len(found) else None
-        wide = b - a > 2 and (kind != Kind.INTERIOR or edges[b] - edges[a] > _RAMP * np.ptp(edges))
-        if kind in _BANG or wide or not np.isfinite(height[a]) or before is after is None:
-            arcs.append((kind, edges[a]))
-        elif before in (*_BANG, None) and after in (*_BANG, None):
-            # A step or two between the bounds stand for a switch, or a pulse, of the same area.
-            high, width = height[a:b] @ np.diff(edges[a : b + 1]), edges[b] - edges[a]
-            time_at = {Kind.UPPER: high, Kind.LOWER: width - high}
-            first = before if before is not None else Kind(1 - int(after or 0))
-            other = Kind(1 - first)
-            lead = time_at[first] / (2 if after == first else 1)
-            arcs += [(first, edges[a]), (other, edges[a] + lead)]
-            if after == first:
-                arcs.append((first, edges[a] + lead + time_at[other]))
-    return arcs
-
-
-def _tidy(arcs: list[tuple[Kind, float]], start: float, end: float) -> list[tuple[Kind, float]]:
-    """Drop arcs that have shrunk to nothing, and join neighbours of one kind."""
-    kept: list[tuple[Kind, float]] = []
-    for (kind, begins), ends in zip(arcs, [*(time for _, time in arcs[1:]), end], strict=True):
-        if ends - begins > VANISHED * (end - start) and not (kept and kept[-1][0] == kind):
-            kept.append((kind, begins if kept else start))
-    return kept or [(Kind.SINGULAR, start)]
-
-
 def phased_plan(
-    system: System, candidate: Candidate, errors: Estimate, kinds: Any, edges: Array, stepped: bool
+    system: System, candidate: Candidate, errors: Estimate, kinds: Any, edges: Array, trust: Trust
 ) -> Plan:
     """Return a plan on about ``edges`` whose knots are the junctions of the candidate's arcs."""
     old, arcs = candidate.edges, {}
     means = combine(integrating(RADAU)[-1], candidate.u.at_nodes(RADAU))
-    heights = (means - system.lower) / (system.upper - system.lower)
-    heights = np.where(np.isfinite(system.upper - system.lower), heights, np.nan)
     for j in np.flatnonzero(system.linear if system.linear.any() else system.lower < system.upper):
-        if stepped:
-            found = _read_steps(old, kinds[:, j], heights[:, j])
-        else:
-            found = [(kind, old[a]) for kind, a, _ in runs(kinds[:, j])]
-        arcs[j] = _tidy(found, system.start, system.end)
+        bounds = system.lower[j], system.upper[j]
+        arcs[j] = read_arcs(old, kinds[:, j], means[:, j], bounds, trust)
     fixed = np.array([system.start, *system.breaks, system.end])
     times, apart = fixed.tolist(), VANISHED * system.span
     for time in sorted(time for found in arcs.values() for _, time in found[1:]):
@@ -117,7 +75,7 @@ def phased_plan(
         phases[:, j] = np.array([kind for kind, _ in found])[index]
     edges = _phase_mesh(system, edges, knots, phases)
     at = nearest(edges, knots)
-    along = followed(system, candidate, errors, stepped)
+    along = followed(system, candidate, errors, stepped=trust is Trust.STEPS)
     spans = pairwise(nearest(old, knots))
     following = np.array([2 * along[a:b].sum(axis=0) > b - a for a, b in spans])
     following &= (phases == Kind.BOUNDARY).any(axis=1)[:, None]

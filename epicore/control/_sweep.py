@@ -1,23 +1,27 @@
 """The forward-backward sweep (Lenhart and Workman 2007), accelerated and on an adaptive mesh."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from epicore._errors import SolveError
 from epicore._progress import Progress
-from epicore.control._anderson import Anderson
+from epicore.control._anderson import Anderson, Secants, repelling_direction
 from epicore.control._estimate import Estimate, estimate
-from epicore.control._mesh import split
-from epicore.control._pieces import Candidate, node_times, sample
+from epicore.control._mesh import nearest, pin, split, spread
+from epicore.control._pieces import Candidate, Pieces, node_times, sample
 from epicore.control._rk4 import NODES, Outcome, Passes
-from epicore.control._scales import control_scale
+from epicore.control._scales import control_scale, largest
 from epicore.control._system import System
 from epicore.model._inputs import Named
 from epicore.model._numeric import Array
 
+# When to stop, as multiples of the tolerance: the change in a control, and the shift in a switch.
+_CHANGE, _SHIFT = 10.0, 0.5
+_FAR = 500.0  # times those limits
 _PASSES_A_ROUND = 40
 _MOST_ROUNDS = 25
 _MOST_STEPS = 20_000
@@ -41,12 +45,11 @@ class Pass:
 
     @cached_property
     def t(self) -> Array:
-        return split(self._edges, 2)
+        return node_times(self._edges, NODES).T.ravel()
 
     @cached_property
     def control(self) -> Mapping[str, Array]:
-        values = np.vstack([self._u[:, :2].reshape(-1, len(self._names)), self._u[-1, 2]])
-        return Named(zip(self._names, values.T, strict=True))
+        return Named(zip(self._names, self._u.reshape(len(self.t), -1).T, strict=True))
 
 
 def why_not(system: System) -> str | None:
@@ -58,135 +61,188 @@ def why_not(system: System) -> str | None:
     return None
 
 
+class Learnt(NamedTuple):
+    """Secants by (secant, step, node, control), and the mesh on which they were learnt."""
+
+    edges: Array
+    secants: Secants
+
+    def on(self, edges: Array) -> Secants:
+        """Carry the secants over to another mesh by linear interpolation."""
+        if np.array_equal(edges, self.edges):
+            return self.secants
+        old, new = (node_times(mesh, NODES).T.ravel() for mesh in (self.edges, edges))
+        place = np.interp(new, old, np.arange(old.size))
+        below = np.minimum(place.astype(int), old.size - 2)
+        share = (place - below)[:, None]
+        both = np.array(self.secants).reshape(2, len(self.secants.moves), old.size, -1)
+        both = (1 - share) * both.take(below, axis=2) + share * both.take(below + 1, axis=2)
+        return Secants(*both.reshape(*both.shape[:2], -1))
+
+
 class Sweep:
-    """One run of the method. ``history`` lists its passes."""
+    """One run of the method. ``history`` lists its passes; ``learnt`` can speed up the next run."""
 
     def __init__(
         self, system: System, accelerate: bool, damping: float, progress: Progress
     ) -> None:
         self.system, self.accelerate, self.damping = system, accelerate, damping
         self.history: list[Pass] = []
-        self._progress = progress
+        self.learnt: Learnt | None = None
+        self._progress, self._switches = progress, bool(system.linear.any())
+        self._scale: Array
 
-    def run(self, edges: Array, guess: Callable[[Array], Array]) -> tuple[Candidate, Estimate]:
+    def run(self, edges: Array, guess: Pieces, warm: bool) -> tuple[Candidate, Estimate]:
         """Iterate, measure the error, refine the mesh, and repeat until all is within tolerance."""
         system, stalled = self.system, 0
         if reason := why_not(system):
             raise self._failure(f"does not apply: {reason}")
+        # A first mesh is sure to change, so a rough answer on it will do.
+        rough = self.accelerate and not warm
         for _ in range(_MOST_ROUNDS):
             if len(edges) > _MOST_STEPS:
                 break
             passes = Passes(system, edges)
-            u = sample(guess, node_times(edges, NODES).T)
-            u = system.clip(np.where(system.form.linear, u[:, 1:2], u))
-            outcome = passes(u)
+            outcome = passes(self._on_mesh(guess, edges))
             if outcome is None:
                 edges = split(edges, 2)
                 continue
             iterate = self._accelerated if self.accelerate else self._plain
-            outcome, state = iterate(passes, outcome)
+            outcome, state = iterate(passes, outcome, _FAR if rough else 1)
             candidate = passes.candidate(outcome)
             errors, guess = estimate(system, candidate, find_switches=True), candidate.u
-            if state == "converged" and errors.accurate and not errors.misplaced:
-                return _snapped(system, candidate), errors
-            stalled += state == "stalled"
-            switching = len(errors.corners) > max(len(edges) / 4, 10)
-            if stalled >= _MOST_STALLED_ROUNDS or (switching and system.linear.any()):
+            if state == "converged" and not rough and errors.accurate and not errors.misplaced:
+                self._refuse_a_saddle(passes, outcome)
+                return self._with_sharp_switches(candidate, errors)
+            stalled += state == "stalled" and not rough
+            flickers = self._switches and len(errors.corners) > max(len(edges) / 4, 10)
+            if stalled >= _MOST_STALLED_ROUNDS or flickers:
                 raise self._not_converged()
-            if state == "converged":
-                edges = errors.refine(edges, system.breaks)
-            else:
-                edges = split(edges, np.maximum(errors.state_parts, 2 if state == "coarse" else 1))
+            edges = self._next_mesh(edges, errors, state, rough)
+            rough = rough and state != "converged" and errors.state.max() > 1
         if self.history:
             raise self._failure("could not reach the tolerance on any mesh it tried")
         raise self._failure(
             "cannot start: with the first control the states blow up, or are too stiff for RK4"
         )
 
-    def _record(self, passes: Passes, outcome: Outcome) -> float:
+    def _on_mesh(self, control: Pieces, edges: Array) -> Array:
+        if np.array_equal(edges, control.edges):
+            u = control.at_nodes(NODES).transpose(1, 0, 2)
+        else:
+            u = sample(control, node_times(edges, NODES).T)
+        return self.system.clip(np.where(self.system.form.linear, u[:, 1:2], u))
+
+    def _next_mesh(self, edges: Array, errors: Estimate, state: str, rough: bool) -> Array:
+        if state != "converged":
+            return split(edges, np.maximum(errors.state_parts, 2 if state == "coarse" else 1))
+        breaks = self.system.breaks
+        if rough or errors.state.max() > 30:
+            edges = pin(spread(edges, np.maximum(errors.demand, 1)), breaks)
+            return pin(edges, errors.corners, breaks)
+        return errors.refine(edges, breaks)
+
+    def _with_sharp_switches(
+        self, candidate: Candidate, errors: Estimate
+    ) -> tuple[Candidate, Estimate]:
+        """Move the edge beside each switch onto it, and round linear controls to their bounds."""
+        if not self._switches:
+            return candidate, errors
+        system, edges = self.system, candidate.edges.copy()
+        at = nearest(edges, errors.corners)
+        inner = (at > 0) & (at < len(edges) - 1) & ~np.isin(edges[at], system.breaks)
+        edges[at[inner]] = errors.corners[inner]
+        u = self._on_mesh(candidate.u, edges)
+        bound = np.where(u > (system.lower + system.upper) / 2, system.upper, system.lower)
+        passes = Passes(system, edges)
+        outcome = passes(np.where(system.linear, bound, u))
+        if outcome is None:
+            raise self._not_converged()
+        return passes.candidate(outcome), errors
+
+    def _record(self, passes: Passes, outcome: Outcome, rescale: bool = True) -> float:
         """Keep a pass for the history; return its change as a multiple of what is allowed."""
         system, u = self.system, outcome.u
-        scale = control_scale(system, np.maximum(np.abs(u), np.abs(outcome.proposal)))
-        change = np.abs(outcome.proposal - u).max(axis=1) / scale
-        # A bang-bang control is judged by how far its switches would move.
-        size = np.where(system.linear, passes.h @ change / system.span, change.max(axis=0))
+        if rescale:
+            self._scale = control_scale(system, np.array([u, u + outcome.residual]))
+        change = np.abs(outcome.residual) / self._scale
+        size = float(change.max())
+        excess = size / _CHANGE
+        if self._switches:
+            # A bang-bang control is judged by how far its switches would move.
+            sizes = np.where(system.linear, passes.h @ change[:, 0] / system.span, largest(change))
+            size, excess = sizes.max(), (sizes / np.where(system.linear, _SHIFT, _CHANGE)).max()
         cost = system.problem._sign * outcome.cost
-        self.history.append(Pass(cost, float(size.max()), system.problem.controls, passes.edges, u))
-        self._progress.advance(detail=f"sweep, pass {len(self.history)}")
-        return float((size / np.where(system.linear, 0.02, 3)).max() / system.tolerance)
+        self.history.append(Pass(cost, float(size), system.problem.controls, passes.edges, u))
+        self._progress.advance(detail="sweep")
+        return excess / system.tolerance
 
-    def _plain(self, passes: Passes, outcome: Outcome) -> tuple[Outcome, str]:
+    def _plain(self, passes: Passes, outcome: Outcome, goal: float) -> tuple[Outcome, str]:
         """Iterate as the papers do, with a fixed convex combination and no safeguard."""
-        memory = Anderson(np.ones(outcome.u.size))
-        while self._record(passes, outcome) > 1:
-            memory.remember(outcome.u.ravel(), (outcome.proposal - outcome.u).ravel())
-            following = passes(outcome.u + self.damping * (outcome.proposal - outcome.u))
+        while self._record(passes, outcome) > goal:
             if len(self.history) >= _MOST_PLAIN_PASSES or np.abs(outcome.u).max() > 1e50:
                 raise self._not_converged()
+            following = passes(outcome.u + self.damping * outcome.residual)
             if following is None:
                 return outcome, "coarse"
             outcome = following
-        return self._confirmed(passes, outcome, memory)
+        return outcome, "converged"
 
-    def _accelerated(self, passes: Passes, best: Outcome) -> tuple[Outcome, str]:
+    def _accelerated(self, passes: Passes, best: Outcome, goal: float) -> tuple[Outcome, str]:
         """Take Anderson steps from the cheapest control so far, shortening those that cost more."""
-        system, shape = self.system, best.u.shape
-        scale = control_scale(system, np.maximum(np.abs(best.u), np.abs(best.proposal)))
-        memory = Anderson(np.broadcast_to(passes.h[:, None, None] / scale**2, shape).ravel())
-        change = self._record(passes, best)
-        point, residual = best.u.ravel(), (best.proposal - best.u).ravel()
-        memory.remember(point, residual)
-        damping, setbacks, unstable = self.damping, 0, 0
+        system, shape, change = self.system, best.u.shape, self._record(passes, best)
+        weights = np.repeat(passes.h, 3)[:, None] / self._scale**2
+        # A switch's secants are tied to its step, so they are no use on another mesh.
+        inherited = self.learnt.on(passes.edges) if self.learnt and not self._switches else None
+        memory, damping = Anderson(weights.ravel(), inherited), 1.0 if self.learnt else self.damping
+        setbacks, unstable, self.learnt = 0, 0, None
         for _ in range(_PASSES_A_ROUND):
-            if change <= 1:
-                return self._confirmed(passes, best, memory)
-            trial = passes(system.clip(memory.step(point, residual, damping).reshape(shape)))
+            if change <= goal:
+                secants = memory.bequest()
+                self.learnt = secants and Learnt(passes.edges, secants)
+                return best, "converged"
+            move = memory.step(best.residual.ravel(), damping).reshape(shape)
+            trial = passes(system.clip(best.u + move), careful=change > _FAR)
             if trial is None:
-                unstable += 1
+                unstable, damping = unstable + 1, damping / 4
                 if unstable > 6:
                     return best, "coarse"
-                damping /= 4
                 memory.forget()
-                memory.remember(point, residual)
                 continue
-            trial_change = self._record(passes, trial)
+            trial_change = self._record(passes, trial, rescale=change > _FAR)
             if abs(trial.cost) > 1e100:
                 break
-            tried = trial.u.ravel(), (trial.proposal - trial.u).ravel()
+            secant = (trial.u - best.u).ravel(), (trial.residual - best.residual).ravel()
             # Near the answer the cost differs by less than the mesh's error, so the change decides.
             rise = trial.cost - best.cost
             if rise <= 0 or (trial_change < change and rise < 1e-3 * abs(best.cost)):
-                best, change, (point, residual) = trial, trial_change, tried
-                damping, setbacks = min(1.25 * damping, 1.0), 0
+                best, change, damping, setbacks = trial, trial_change, min(1.5 * damping, 1.0), 0
             else:
                 damping, setbacks = damping / 2, setbacks + 1
+                if setbacks == 3 and goal > 1:
+                    break
                 if setbacks % 3 == 0:
                     memory.forget()
-                    memory.remember(point, residual)
-            memory.remember(*tried)
+            memory.remember(*secant)
         return best, "stalled"
 
-    def _confirmed(self, passes: Passes, outcome: Outcome, memory: Anderson) -> tuple[Outcome, str]:
-        """Make sure that a fixed point is no saddle: acceleration can converge to one."""
-        u, system = outcome.u, self.system
-        scale = control_scale(system, u)
-        metric = passes.h[:, None, None] * np.where(
-            outcome.curvature > 0, outcome.curvature, scale**-2
-        )
-        suspect = memory.repelling_direction(
-            u.ravel(), (outcome.proposal - u).ravel(), metric.ravel()
-        )
-        if suspect is not None:
-            direction = suspect.reshape(u.shape)
-            direction = 0.05 * direction / np.abs(direction / scale).max()
-            sides = [passes(system.clip(u + sign * direction)) for sign in (1, -1)]
-            costs = [np.inf if side is None else side.cost for side in sides]
-            if sum(costs) / 2 < outcome.cost - 1e-9 * abs(outcome.cost) - 1e-300:
-                raise self._failure(
-                    "found a control that meets Pontryagin's conditions but is no optimum, since "
-                    "nearby controls do better"
-                )
-        return outcome, "converged"
+    def _refuse_a_saddle(self, passes: Passes, outcome: Outcome) -> None:
+        """Make sure that a fixed point is a minimum: acceleration can converge to a saddle."""
+        u, scale = outcome.u, self._scale
+        bend = np.where(outcome.curvature > 0, outcome.curvature, scale**-2)
+        metric = (passes.h[:, None, None] * bend).ravel()
+        suspect = repelling_direction(self.learnt.secants, metric) if self.learnt else None
+        if suspect is None:
+            return
+        direction = suspect.reshape(u.shape)
+        direction = 0.05 * direction / np.abs(direction / scale).max()
+        sides = [passes(self.system.clip(u + sign * direction)) for sign in (1, -1)]
+        costs = [np.inf if side is None else side.cost for side in sides]
+        if sum(costs) / 2 < outcome.cost - 1e-9 * abs(outcome.cost) - 1e-300:
+            raise self._failure(
+                "found a control that meets Pontryagin's conditions but is no optimum, since "
+                "nearby controls do better"
+            )
 
     def _not_converged(self) -> SolveError:
         causes = "a cheap control, a long horizon or a singular arc can each cause this"
@@ -195,14 +251,3 @@ class Sweep:
 
     def _failure(self, what: str) -> SolveError:
         return SolveError(f"The sweep {what}. {_ELSEWHERE}", self.history)
-
-
-def _snapped(system: System, candidate: Candidate) -> Candidate:
-    """Round linear controls to their bounds: every switch now lies on an edge."""
-    if not system.linear.any():
-        return candidate
-    coefficients = candidate.u.coefficients.copy()
-    level = coefficients[0]
-    bound = np.where(level > (system.lower + system.upper) / 2, system.upper, system.lower)
-    coefficients[0] = np.where(system.linear, bound, level)
-    return replace(candidate, u=replace(candidate.u, coefficients=coefficients))

@@ -94,6 +94,20 @@ class System:
         """Bring controls within their bounds."""
         return np.minimum(np.maximum(u, self.lower), self.upper)
 
+    def admissible(self, t: Array, x: Array, u: Array) -> Array:
+        """Clip controls, and take a Newton step back onto any mixed constraint that they break."""
+        u = self.clip(u)
+        for index in np.flatnonzero(self.form.mixed):
+            point = self.at(t, x, u)
+            normal = point.g_u[..., index, :]
+            normal = normal * np.where(normal > 0, u > self.lower, u < self.upper)
+            excess = np.maximum(point.g[..., index], 0) / ((normal * normal).sum(axis=-1) + 1e-300)
+            u = self.clip(u - excess[..., None] * normal)
+        return u
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return System, (self.problem, self.tolerance)
+
     def at(self, t: Array, x: Array, u: Array, adjoint: Array | float = 0.0) -> Point:
         """Evaluate the problem's functions."""
         n, m, k, evaluate = self.form.n, self.form.m, self.form.k, self.form.pointwise
@@ -115,5 +129,7 @@ class System:
 
     def terminal(self, x: Array) -> tuple[float, Array]:
         """Return the terminal cost and its gradient."""
+        if self.problem.terminal_cost.is_zero:
+            return 0.0, np.zeros(len(x))
         values = self.form.at_end(np.concatenate([[self.end], x, self.p]))
         return float(values[0]), values[1:]

@@ -2,7 +2,7 @@
 
 import csv
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -31,11 +31,25 @@ class Run(Shown):
     """
 
     def __init__(
-        self, model: Model, t: Array, states: Curves, controls: Curves, breaks: Array
+        self, model: Model, states: Curves, controls: Curves, times: Iterable[Array] = ()
     ) -> None:
-        self.model, self.t = model, t
-        self._states, self._controls, self._breaks = states, controls, breaks
-        t.flags.writeable = False
+        self.model, self._states, self._controls = model, states, controls
+        self._given_times = tuple(times)
+
+    def _times(self) -> tuple[Array, ...]:
+        """Return the times to show, and the times at which something jumps."""
+        return self._given_times
+
+    @cached_property
+    def t(self) -> Array:
+        """Increasing times, close enough together to draw the curves."""
+        times = self._times()[0]
+        times.flags.writeable = False
+        return times
+
+    @cached_property
+    def _breaks(self) -> Array:
+        return self._times()[1]
 
     @property
     def _constants(self) -> Mapping[str, float]:

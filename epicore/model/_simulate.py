@@ -85,7 +85,7 @@ def run_model(model: Model, horizon: Any, control: Any, rtol: float = _RTOL) -> 
         max_step=(end - start) / (_FEWEST_FORCED_STEPS if forced else _FEWEST_STEPS),
     )
     t = np.union1d(steps, np.linspace(start, end, _PLOT_POINTS))
-    return Run(model, t, states, steering, breaks)
+    return Run(model, states, steering, (t, breaks))
 
 
 def require_model(model: object) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq
 
 import epicore as ec
 
@@ -314,4 +315,35 @@ def test_thirty_states_match_the_same_model_in_one_group():
 
     best = ec.solve(problem(10))
     assert best.cost == pytest.approx(ec.solve(problem(1), "collocation").cost, rel=1e-6)
+    assert best.check.passed
+
+
+@pytest.mark.parametrize(("start", "horizon"), [(0.6, 20), (0.37, 31.5), (0.85, 47)])
+def test_singular_junctions_wherever_they_fall_on_the_mesh(pose, start, horizon):
+    states = {"I": ("0.5*I*(1 - I) - 0.2*I - u*I", start)}
+    best = ec.solve(
+        pose(states, running_cost="I^2 + 0.8*u", bounds={"u": (0, 0.5)}, horizon=horizon)
+    )
+    # Full effort brings I to its turnpike, 0.2. From there, with no effort, I is logistic, and the
+    # arc ends when the adjoint, gathered back from T, equals the price 0.8/I.
+    entry = 5 * log(7.5 / (1 / start + 2.5))
+
+    def cost_to_go(level, tail):
+        return quad(lambda t: (0.6 / (1 + (0.6 / level - 1) * np.exp(-0.3 * t))) ** 2, 0, tail)[0]
+
+    def excess(tail):
+        return (cost_to_go(0.2001, tail) - cost_to_go(0.1999, tail)) / 2e-4 - 4
+
+    assert best.switch_times["u"] == pytest.approx(
+        [entry, horizon - brentq(excess, 1, 15)], abs=1e-4 * horizon
+    )
+
+
+def test_mixed_constraints_hold_between_the_nodes(pose):
+    states = {"x": ("y", -5), "y": ("-x + y*(1.4 - 0.14*y^2) + 4*u", -5)}
+    best = ec.solve(
+        pose(states, running_cost="x^2 + u^2", horizon=4.5, constraints=["u + x/6 <= 0"])
+    )
+    assert best.cost == pytest.approx(44.80444, rel=1e-6)  # Rayleigh's problem (Betts)
+    assert best.at(np.linspace(0, 4.5, 20_001))["u + x/6"].max() < 1e-9
     assert best.check.passed
