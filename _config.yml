@@ -53,6 +53,8 @@ sphinx:
     napoleon_google_docstring: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false
+    napoleon_use_param: false
+    napoleon_attr_annotations: false
     add_module_names: false
     default_role: py:obj
     python_maximum_signature_line_length: 80

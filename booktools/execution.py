@@ -22,7 +22,12 @@ CACHE = BUILD / "outputs"
 CELL_TIMEOUT = 600  # seconds
 
 # Progress bars would make outputs depend on the clock. Each kernel gets one core.
-KERNEL_ENVIRONMENT = {"EPICORE_PROGRESS": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+KERNEL_ENVIRONMENT = {
+    "EPICORE_PROGRESS": "0",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",  # the order of sets sways how much work SymPy needs for a proof
+}
 _NO_WIDGETS = {"EPICORE_PANELS": "static"}
 
 

@@ -57,7 +57,7 @@ def close(
         shown = f"< {bound}" if residual < floor else number(residual, 2)
         ours = 0 if abs(computed) < floor else computed
         rows.append([label, number(stated, digits), number(ours, digits), shown])
-    limits = " plus ".join(filter(None, [atol and f"{atol:g}", rtol and f"{100 * rtol:g}%"]))
+    limits = " plus ".join([f"{atol:g}"] * bool(atol) + [f"{100 * rtol:g}%"] * bool(rtol))
     note = f"the tolerance of {limits}"
     note = f"Outside {note}: {', '.join(outside)}." if outside else f"Within {note}."
     return Evidence(not outside, "computation", (Table(["", *headers, "residual"], rows), note))

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from epicore import stability
+from epicore._budget import factored
 from epicore._errors import ModelError
 from epicore._show import Equations, Math
 from epicore.claims._evidence import Evidence, all_of, condition
@@ -76,7 +77,8 @@ def identity(
         printed, derived = {name: printed}, {name: derived}
     adjoints = getattr(within, "adjoint_symbols", {}).values()
     signed = {symbol.name: (-10.0, 10.0) for symbol in adjoints}
-    agreeing, outcomes, errors = [], [], []
+    agreeing, outcomes = [], []
+    errors: list[Any] = []
     for key in printed:
         theirs, ours = (
             read_formula(printed[key], within, rename),
@@ -147,7 +149,7 @@ def sign(
     formula, notation = read_formula(expression, within), notation_of(within)
     hypothesis = {sp.Symbol(k): _with_new_names(v, within) for k, v in (given or {}).items()}
     if hypothesis:
-        formula = sp.factor(formula.xreplace(hypothesis))
+        formula = factored(formula.xreplace(hypothesis))
     words = expected.replace("non", "non-")
     check = stability.check_sign(formula, f"{_RELATIONS[expected]} 0")
     summary = f"${name}$ is {words} whenever all its symbols are positive:"

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import sympy
 
+from epicore._budget import factored
 from epicore.model._numeric import Compiled
 
 _SMALL = 40
@@ -30,7 +31,7 @@ def weighted_derivative(
     for flow, weight in weights.items():
         slope = flow.diff(variable)
         if slope.is_Add and sympy.count_ops(slope) < _SMALL and slope.is_rational_function():
-            slope = sympy.factor(slope) if not slope.has(sympy.Float) else slope
+            slope = factored(slope) if not slope.has(sympy.Float) else slope
         terms.append(sympy.Mul(slope, weight))
     return sympy.Add(*terms)
 
@@ -61,7 +62,7 @@ def collected(expr: sympy.Expr, symbols: Iterable[sympy.Symbol]) -> sympy.Expr:
             return sympy.S.Zero
         if part.is_polynomial():
             return sympy.factor_terms(sympy.expand(part))
-        return sympy.factor(part) if sympy.count_ops(part) < 2 * _SMALL else part
+        return factored(part) if sympy.count_ops(part) < 2 * _SMALL else part
 
     symbols = list(symbols)
     constant = expr.xreplace(dict.fromkeys(symbols, sympy.S.Zero))

@@ -42,7 +42,8 @@ def control_scale(system: System, u: Array) -> Array:
 def measure(system: System, t: Array, x: Array, u: Array, point: Point, weights: Array) -> Scales:
     """Size up a trajectory given by (node, interval, component), with its quadrature weights."""
     x_scale = np.fmax(largest(x), np.abs(system.target))
-    x_scale = np.where(x_scale > 1e-12 * x_scale.max(), x_scale, x_scale.max() or 1.0)
+    idle = (system.initial == 0) & (x_scale <= 1e-10 * x_scale.max())
+    x_scale = np.where(idle, x_scale.max() or 1.0, x_scale)
     u_scale = control_scale(system, u)
     middle = len(t) // 2
     moved = system.at(t[middle], x[middle] + 0.1 * x_scale, u[middle] + 0.1 * u_scale)

@@ -25,6 +25,7 @@ _FAR = 500.0  # times those limits
 _PASSES_A_ROUND = 40
 _MOST_ROUNDS = 25
 _MOST_STEPS = 20_000
+_MOST_WORK = 600_000  # steps times passes
 _MOST_PLAIN_PASSES = 500
 _MOST_STALLED_ROUNDS = 3
 _ELSEWHERE = 'Use method="collocation", or leave the choice to method="auto".'
@@ -100,7 +101,8 @@ class Sweep:
         # A first mesh is sure to change, so a rough answer on it will do.
         rough = self.accelerate and not warm
         for _ in range(_MOST_ROUNDS):
-            if len(edges) > _MOST_STEPS:
+            work = sum(len(done._u) for done in self.history)
+            if len(edges) > _MOST_STEPS or work > _MOST_WORK:
                 break
             passes = Passes(system, edges)
             outcome = passes(self._on_mesh(guess, edges))

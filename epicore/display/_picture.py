@@ -69,6 +69,10 @@ class Picture:
         assert figure is not None
         self.figure: Figure = figure
         self.alt = alt
+        for each in axes:
+            # Over about a decade, matplotlib labels so many minor ticks that they collide.
+            if each.get_xscale() == "log" and each.get_xlim()[1] > 8 * each.get_xlim()[0]:
+                each.tick_params(axis="x", which="minor", labelbottom=False)
         if title:
             with _house_style():
                 figure.suptitle(title, fontsize="medium", fontweight="bold", wrap=True)

@@ -62,12 +62,16 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         raise Refusal(f"the exponent is too large: the limit is {MAX_EXPONENT}")
     if exponent.is_Rational and exponent.q > MAX_EXPONENT:
         exponent = sympy.Float(exponent)
-    return tidy(base**exponent)
+    return tidy(base ** _inexact_if_logarithmic(exponent))
+
+
+def _inexact_if_logarithmic(exponent: sympy.Expr) -> sympy.Expr:
+    # SymPy turns exp(n*log(9*x)) into 9**n * x**n, and for a whole n would work out every digit.
+    return exponent.evalf(17) if exponent.has(sympy.log) else exponent
 
 
 def _exp(argument: sympy.Expr) -> sympy.Expr:
-    # SymPy turns exp(n*log(x)) into x**n, which would get round the limit on exponents.
-    return sympy.exp(argument, evaluate=not argument.has(sympy.log))
+    return sympy.exp(_inexact_if_logarithmic(argument))
 
 
 def choose(condition: Any, if_true: sympy.Expr, if_false: sympy.Expr) -> sympy.Expr:
@@ -114,4 +118,4 @@ def apply(name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
     build, evaluate = _UNARY[name]
     if arguments[0].is_number:
         _require_real(evaluate, *arguments)
-    return build(arguments[0])
+    return tidy(build(arguments[0]))

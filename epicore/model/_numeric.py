@@ -8,6 +8,8 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 from sympy.printing.numpy import NumPyPrinter
 
+from epicore._errors import ModelError
+
 Array = NDArray[np.float64]
 
 
@@ -36,7 +38,7 @@ class _Printer(NumPyPrinter):
         return f"abs({self._print(expr.args[0])})"
 
     def _print_Float(self, expr: sympy.Basic) -> str:
-        return repr(float(expr))
+        return repr(float(expr)).replace("inf", "numpy.inf")
 
     def _print_Heaviside(self, expr: sympy.Basic) -> str:
         return f"numpy.heaviside({self._print(expr.args[0])}, 0.5)"
@@ -57,13 +59,16 @@ class Compiled:
     def __init__(self, expressions: Iterable[sympy.Basic], names: Sequence[str]) -> None:
         # The generated code holds only stand-ins, never a name that the user typed.
         stand_ins = {sympy.Symbol(name): sympy.Symbol(f"_{i}") for i, name in enumerate(names)}
-        self.raw = sympy.lambdify(
-            [list(stand_ins.values())],
-            [expr.xreplace(stand_ins) for expr in expressions],
-            modules=[{"numpy": np}],
-            printer=_Printer({"order": "none"}),
-            docstring_limit=0,
-        )
+        try:
+            self.raw = sympy.lambdify(
+                [list(stand_ins.values())],
+                [expr.xreplace(stand_ins) for expr in expressions],
+                modules=[{"numpy": np}],
+                printer=_Printer({"order": "none"}),
+                docstring_limit=0,
+            )
+        except (RecursionError, SyntaxError, MemoryError):  # how Python reports deep nesting
+            raise ModelError("An expression is nested too deeply. Write it more flatly.") from None
 
     def __call__(self, *values: ArrayLike) -> Array:
         """Return one row an expression, broadcast over the values."""

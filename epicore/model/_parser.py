@@ -16,12 +16,16 @@ from epicore.model._tokens import CLOSING, MAX_NESTING, Source, Token
 
 _COMPARISONS = ("<", "<=", ">", ">=")
 _CONSTANTS = {"t": TIME, "pi": sympy.pi, "True": sympy.true}
+MAX_TERMS, MAX_CONDITIONS = 1000, 50
 _CHOICES = ("piecewise", "where", "if_else", "ifelse")
 
 
 def parse_text(text: str, names: Collection[str], place: str) -> Any:
     """Return the value or the condition that ``text`` states in the user's ``names``."""
     parser = _Parser(Source(respell(text), place), names)
+    parser.require_few("+", "-", most=MAX_TERMS)
+    parser.require_few("*", "/", most=2 * MAX_TERMS)
+    parser.require_few("and", "or", "&", "|", ",", *_COMPARISONS, most=2 * MAX_CONDITIONS)
     try:
         result = parser.conditional()
         if parser.next.kind != "end":
@@ -87,6 +91,20 @@ class _Parser:
         result = rule()
         self.depth -= 1
         return result
+
+    def require_few(self, *signs: str, most: int) -> None:
+        """Refuse, before any algebra is done, a bracket level with too many of these signs."""
+        counts = [0]
+        for token in self.tokens:
+            if token.text in CLOSING:
+                counts.append(0)
+            elif token.text in CLOSING.values():
+                counts.pop()
+            elif token.text in signs:
+                counts[-1] += 1
+                if counts[-1] >= most:
+                    problem = f"too many parts: the limit is {most:,}. Group them in brackets"
+                    raise self.source.error(token, problem)
 
     def conditional(self) -> Any:
         value = self.logic()

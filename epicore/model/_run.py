@@ -142,7 +142,7 @@ class Run(Shown):
 
     def _warn_of_negative_populations(self, remedy: str) -> None:
         populations = {name: self._sampled[name] for name in self.model.populations}
-        noise = 1e-12 * max((values.max() for values in populations.values()), default=0)
+        noise = 1e-10 * max((values.max() for values in populations.values()), default=0)
         for name, values in populations.items():
             negative = values < -max(1e-6 * np.abs(values).max(), noise)
             if negative.any():

@@ -8,8 +8,8 @@ from functools import partial
 
 import sympy
 
+from epicore._budget import within_budget
 from epicore.model import Model
-from epicore.stability._budget import within_budget
 from epicore.stability._exact import rational
 from epicore.stability._system import System, Total
 from epicore.stability._terms import split_terms

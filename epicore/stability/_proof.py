@@ -6,7 +6,7 @@ from typing import Literal
 
 import sympy
 
-from epicore.stability._budget import within_budget
+from epicore._budget import within_budget
 from epicore.stability._exact import without_floats
 
 _CALLS = 800_000

@@ -9,7 +9,7 @@ import pytest
 import epicore
 from booktools import ROOT, notebooks
 from epicore import papers
-from epicore.model import _functions, _model, _tokens
+from epicore.model import _functions, _model, _parser, _tokens
 
 REFERENCE = ROOT / "chapters/reference"
 
@@ -60,6 +60,7 @@ def test_every_source_in_the_bibliography_is_cited():
     [
         ("states in a model", _model.MAX_STATES),
         ("characters in an expression", _tokens.MAX_CHARACTERS),
+        ("terms in one sum", _parser.MAX_TERMS),
         ("brackets inside brackets", _tokens.MAX_NESTING),
         ("a constant power of a name", _functions.MAX_EXPONENT),
     ],

@@ -6,7 +6,7 @@ import sympy
 
 import epicore as ec
 from epicore import stability as st
-from epicore.stability._budget import within_budget
+from epicore._budget import within_budget
 from epicore.stability._proof import Condition, prove
 from tests.stability.zoo import JOSHI, ROY, ROY_CYCLING, ZAKARY, ZOO, model
 

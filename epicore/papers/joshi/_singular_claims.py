@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from epicore._budget import factored
 from epicore.claims import Evidence, all_of, close, condition, sign
 from epicore.claims._symbolic import read_formula
 from epicore.control import pontryagin
@@ -127,7 +128,7 @@ def legendre_clebsch() -> Evidence:
 def always_admissible() -> Evidence:
     singular = _derived()
     arc = sp.solve(singular.derivatives[:2], sp.symbols("lambda_S lambda_I"))
-    on_arc = sp.factor(singular.coefficient.subs(arc))
+    on_arc = factored(singular.coefficient.subs(arc))
     return all_of(
         agrees("-2*(alpha1 + alpha2)*Lambda*B/S", on_arc, r"\Phi_1"),
         sign(on_arc, "negative", within=problem, name=r"\Phi_1"),

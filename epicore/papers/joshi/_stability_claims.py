@@ -3,6 +3,7 @@
 import sympy as sp
 
 from epicore import stability
+from epicore._budget import factored
 from epicore.claims import Evidence, all_of, close, condition, corrected, identity, search, sign
 from epicore.model import simulate
 from epicore.papers.joshi._claims import claims
@@ -29,7 +30,7 @@ def _has_eigenvalues(states: int, expected: list[str]) -> Evidence:
     z = sp.Symbol("z")
     jacobian = model.jacobian()[:states, :states].subs("I", 0)
     point = stability.reproduction_number(model).disease_free_formula
-    derived = sp.factor((z * sp.eye(states) - jacobian).det(method="berkowitz")).subs(dict(point))
+    derived = factored((z * sp.eye(states) - jacobian).det(method="berkowitz")).subs(dict(point))
     return identity(sp.prod(z - model.parse(value) for value in expected), derived)
 
 
@@ -119,7 +120,7 @@ def floor() -> Evidence:
     values = {**model.parameters, "Lambda": 0.05}
     r0 = _r0().subs({name: sp.Rational(str(value)) for name, value in values.items()})
     return all_of(
-        sign(sp.factor(r0 - 1), "positive", within=model, name="R_0 - 1"),
+        sign(factored(r0 - 1), "positive", within=model, name="R_0 - 1"),
         condition(
             float(limit := sp.limit(r0, E, sp.oo)) > 1,
             f"As $E$ grows, $R_0$ tends to {float(limit):.2f}.",

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from epicore import control
+from epicore._budget import factored
 from epicore.claims import Evidence, all_of, close, condition, corrected, identity, sign
 from epicore.control import pontryagin
 from epicore.papers.zakary._claims import claims, with_our_parameters
@@ -123,7 +124,7 @@ def control_law() -> Evidence:
         r"\partial H/\partial\theta": "K*theta - lambda_1*S + lambda_3*S",
         r"\theta^*": "(lambda_1 - lambda_3)*S/K",
     }
-    derived = dict(zip(printed, [slope, sp.factor(sp.solve(slope, THETA)[0])], strict=True))
+    derived = dict(zip(printed, [slope, factored(sp.solve(slope, THETA)[0])], strict=True))
     return all_of(
         identity(printed, derived, within=conditions, rename=NUMBERED),
         condition(

@@ -5,6 +5,7 @@ from functools import cache
 import sympy as sp
 
 from epicore import stability
+from epicore._budget import factored
 from epicore.claims import Evidence, all_of, condition, corrected, identity, search, sign
 from epicore.model import simulate
 from epicore.papers.zakary._claims import claims
@@ -79,7 +80,7 @@ def local_stability() -> Evidence:
     chapter="stability",
 )
 def extinction() -> Evidence:
-    slack = sp.factor(model.parse("(beta - gamma - mu)*I") - model.equations["I"])
+    slack = factored(model.parse("(beta - gamma - mu)*I") - model.equations["I"])
     return sign(slack, "positive", within=model, name=r"(\beta - \gamma - \mu) I - I'")
 
 
@@ -131,7 +132,7 @@ def comparison_step() -> Evidence:
                 method="proof",
             ),
             sign(
-                sp.factor(model.parse("beta*I") - incidence),
+                factored(model.parse("beta*I") - incidence),
                 "positive",
                 within=model,
                 name=r"\beta I - \text{incidence}",
@@ -234,5 +235,5 @@ def no_cycles() -> Evidence:
     beyond=True,
 )
 def prevalence() -> Evidence:
-    share = sp.factor((I / (S + I)).subs(_endemic()))
+    share = factored((I / (S + I)).subs(_endemic()))
     return identity(f"1 - 1/{R0}", share, within=model, name="I^*/(S^* + I^*)")

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, TypeVar
 
+import sympy
+from sympy.core.random import rng
+
 T = TypeVar("T")
 
 DEFAULT_CALLS = 2_000_000
@@ -29,7 +32,9 @@ def within_budget(work: Callable[[], T], calls: int = DEFAULT_CALLS) -> T | None
         if remaining < 0 and _can_raise(frame):
             raise _Exhausted
 
-    previous = sys.gettrace()
+    # SymPy factorises by trying random points, and an unlucky draw costs minutes.
+    previous, random_state = sys.gettrace(), rng.getstate()
+    rng.seed(0)
     sys.settrace(count)
     try:
         return work()
@@ -37,6 +42,13 @@ def within_budget(work: Callable[[], T], calls: int = DEFAULT_CALLS) -> T | None
         return None
     finally:
         sys.settrace(previous)
+        rng.setstate(random_state)
+
+
+def factored(expression: sympy.Expr) -> sympy.Expr:
+    """Return the expression factored, or unchanged if that is too costly."""
+    result = within_budget(lambda: sympy.factor(expression))
+    return expression if result is None else result
 
 
 def _can_raise(frame: FrameType) -> bool:
