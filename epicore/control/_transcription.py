@@ -225,12 +225,18 @@ class Transcription:
         )
         u = Pieces.through(edges, RADAU, system.clip(values * scales.u))
         rows = result.multipliers[: -len(self._counts)].reshape(total, 4, -1).transpose(1, 0, 2)
-        binding = np.abs(rows[..., n:]).sum(axis=(0, 2)) > 1e-7 * self._weight * scales.cost
+        impulses = rows[..., n:] / (self._weight * scales.g)
+        # An impulse at the very end only shifts the adjoints' final values, as a budget's does.
+        normals = system.at(edges[-1:], states[-1], u(edges[-1:]).T).g_x[0]
+        at_end = impulses[-1, -1] * ~system.form.mixed
+        final = system.terminal(states[-1])[1] + at_end @ normals
+        force = np.abs(impulses).sum(axis=0)
+        force[-1] -= np.abs(at_end)
+        binding = force @ scales.g > 1e-7 * scales.cost
         at_nodes = rows[..., :n] / (self._weight * scales.x * _WEIGHTS[:, None, None])
         cubics = combine(fitting(RADAU), at_nodes)
         ends = cubics.sum(axis=0)
-        final = np.where(np.isnan(system.target), system.terminal(states[-1])[1], ends[-1])
+        final = np.where(np.isnan(system.target), final, ends[-1])
         jumps = np.where(binding[:, None], 0, np.vstack([cubics[0, 1:], final]) - ends)
         quartics = np.concatenate([cubics, 0 * cubics[:1]]) + _LIFT[:, None, None] * jumps
-        impulses = rows[..., n:] / (self._weight * scales.g)
         return Candidate(x, u, Pieces(edges, quartics), impulses, binding, plan.following)

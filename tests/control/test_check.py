@@ -82,3 +82,13 @@ def test_constraints_and_end_states_are_checked(constrained):
     )
     with pytest.raises(ec.ModelError, match="does not determine the adjoints"):
         check_control(constrained.problem, 0)
+
+
+def test_a_budget_shifts_only_its_own_final_adjoint(pose):
+    states = {"x": ("0.2*x - u", 1), "spent": ("u", 0)}
+    options = {"bounds": {"u": (0, 1)}, "constraints": ["spent <= 0.9"], "horizon": 5}
+    best = ec.solve(pose(states, running_cost="x^2", **options))
+    assert best.at(5)["spent"] == pytest.approx(0.9)
+    assert best.adjoint("spent", 5) > 0
+    assert abs(best.adjoint("x", 5)) < 1e-9
+    assert best.check.passed, best.check
