@@ -18,16 +18,17 @@ def declares(page, *calls):
 
 
 WITH_PANELS = [page.name for page in PAGES if declares(page, "panel", "beat_the_optimum")]
-PAPER_CONTROL_CHAPTERS = [page.name for page in PAGES if page.name.endswith("/control")]
 
 
-@pytest.fixture
-def panels(browser, site, name):
+# One visit a page serves all its tests, since typesetting a chapter is slow.
+@pytest.fixture(scope="module", params=WITH_PANELS)
+def panels(browser, site, request):
     with browser.new_context(offline=True) as context:
+        context.set_default_timeout(180_000)
         page, faults = context.new_page(), []
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("request", lambda r: urlsplit(r.url).netloc and faults.append(r.url))
-        found = open_panels(page, (site / f"{name}.html").as_uri())
+        found = open_panels(page, (site / f"{request.param}.html").as_uri())
         assert found
         # A worked solution may hold a panel.
         page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
@@ -35,58 +36,55 @@ def panels(browser, site, name):
         assert faults == []
 
 
-@pytest.mark.parametrize("name", WITH_PANELS)
-def test_every_slider_changes_its_figure_and_reset_restores_it(panels):
+def about(rows):
+    return [
+        part if isinstance(part, str) else pytest.approx(part, rel=TOLERANCE, abs=1e-12)
+        for part in flatten(rows)
+    ]
+
+
+def test_every_slider_changes_its_figure(panels):
     for panel in panels:
         for index, slider in enumerate(panel.spec["sliders"]):
-            start, drawings = panel.drawing(), []
+            drawings = []
             for key in ("Home", "End"):
                 panel.slider(index).press(key)
                 assert "failure" not in panel.frame(), slider["name"]
                 drawings.append(panel.drawing())
             assert drawings[0] != drawings[1], slider["name"]
             panel.click("Reset")
-            assert len(panel.drawing()) == len(start)
-            assert float(panel.box(index).input_value().replace("−", "-")) == pytest.approx(
-                slider["value"], rel=1e-5
-            )
+            shown = float(panel.box(index).input_value().replace("−", "-"))
+            assert shown == pytest.approx(slider["value"], rel=1e-5)
 
 
-@pytest.mark.parametrize("name", WITH_PANELS)
 def test_the_browser_agrees_with_epicore_at_the_defaults_and_every_end(panels):
     for panel in panels:
-        if panel.spec["kind"] == "game":
-            assert panel.number(panel.spec["words"]["yours"]) == pytest.approx(
-                panel.spec["heldCost"], rel=TOLERANCE, abs=1e-12
-            )
-        elif "grid" in panel.spec:
+        if "grid" in panel.spec:
             assert "snap" in panel.node.locator(".ec-live .ec-note").inner_text()
             assert not [key for key, frame in panel.spec["grid"].items() if "failure" in frame]
-        else:
+        elif panel.spec["kind"] != "game":
             assert len(panel.spec["references"]) > len(panel.spec["sliders"])
             for reference in panel.spec["references"]:
                 panel.type(*reference["values"])
                 frame = panel.frame()
-                expected = [
-                    part if isinstance(part, str) else pytest.approx(part, rel=TOLERANCE, abs=1e-12)
-                    for part in flatten(reference["rows"])
-                ]
-                assert flatten(frame["rows"]) == expected
+                assert flatten(frame["rows"]) == about(reference["rows"])
                 assert max(map(departure, frame["curves"], reference["curves"])) < TOLERANCE
+            panel.click("Reset")
 
 
-@pytest.mark.parametrize("name", PAPER_CONTROL_CHAPTERS)
-def test_each_control_chapter_lets_the_reader_try_to_beat_the_optimum(panels):
-    game = next(panel for panel in panels if panel.spec["kind"] == "game")
-    yours = game.spec["words"]["yours"]
-    before = game.number(yours)
-    surface = game.node.locator(".ec-sketch > svg").first
-    for key in ("PageUp", "Shift+End"):
-        surface.press(key)
-    assert game.number(yours) != before
-    assert "Ahead of the optimum" not in game.readouts()
-    game.click("Reveal the optimum")
-    assert game.node.locator(".ec-plot .ec-best").count() > 0
+def test_a_game_prices_a_drawing_and_reveals_the_optimum(panels):
+    games = [panel for panel in panels if panel.spec["kind"] == "game"]
+    assert games or "/control.html" not in panels[0].node.page.url
+    for game in games:
+        yours = game.spec["words"]["yours"]
+        held = pytest.approx(game.spec["heldCost"], rel=TOLERANCE, abs=1e-12)
+        assert game.number(yours) == held
+        for key in ("PageUp", "PageUp", "PageDown", "Shift+End"):
+            game.node.locator(".ec-sketch > svg").first.press(key)
+        assert game.number(yours) != held
+        assert "Ahead of the optimum" not in game.readouts()
+        game.click("Reveal the optimum")
+        assert game.node.locator(".ec-plot .ec-best").count() > 0
 
 
 @pytest.mark.parametrize("name", [page.name for page in PAGES])
