@@ -1,6 +1,6 @@
 """Optimal control: the problem, Pontryagin's conditions, two solvers and a check."""
 
-from epicore.control._any_control import check_control
+from epicore.control._any_control import check_optimality
 from epicore.control._check import Check
 from epicore.control._pontryagin import Conditions, pontryagin
 from epicore.control._problem import ControlProblem
@@ -12,7 +12,7 @@ __all__ = [
     "Conditions",
     "ControlProblem",
     "Solution",
-    "check_control",
+    "check_optimality",
     "pontryagin",
     "solve",
 ]

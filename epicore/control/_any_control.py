@@ -19,7 +19,7 @@ from epicore.model._numeric import Array
 _TOLERANCE = 1e-6
 
 
-def check_control(problem: ControlProblem, control: Any) -> Check:
+def check_optimality(problem: ControlProblem, control: Any) -> Check:
     """Measure how far any control is from meeting Pontryagin's conditions.
 
     The control is simulated, its own adjoints are integrated backwards, and the tests of
@@ -30,9 +30,9 @@ def check_control(problem: ControlProblem, control: Any) -> Check:
     >>> from epicore import Model
     >>> model = Model({"x": "u"}, initial={"x": 1}, controls={"u": 0})
     >>> problem = ControlProblem(model, "x**2 + u**2", horizon=1)
-    >>> check_control(problem, "-sinh(1 - t)/cosh(1)").passed
+    >>> check_optimality(problem, "-sinh(1 - t)/cosh(1)").passed
     True
-    >>> check_control(problem, -0.4).passed
+    >>> check_optimality(problem, -0.4).passed
     False
     """
     require_problem(problem)

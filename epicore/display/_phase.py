@@ -87,13 +87,15 @@ def phase_portrait(
         for orbit in orbits:
             _orbit(axes, orbit, xlim, ylim)
         kinds = [_kind(point) for point in points]
-        for index, (place, kind) in enumerate(zip(places, kinds, strict=True)):
-            inside = xlim[0] <= place[0, 0] <= xlim[1] and ylim[0] <= place[1, 0] <= ylim[1]
-            fill = {"stable": INK, "unstable": "white"}.get(kind, "#aaaaaa")
-            label = None if kind in kinds[:index] else kind
-            axes.plot(
-                *place, "o", ms=9, mec=INK, mfc=fill, label=label, clip_on=not inside, zorder=5
-            )
+        listed = set()
+        for place, kind in zip(places, kinds, strict=True):
+            if xlim[0] <= place[0, 0] <= xlim[1] and ylim[0] <= place[1, 0] <= ylim[1]:
+                fill = {"stable": INK, "unstable": "white"}.get(kind, "#aaaaaa")
+                label = None if kind in listed else kind
+                axes.plot(
+                    *place, "o", ms=9, mec=INK, mfc=fill, label=label, clip_on=False, zorder=5
+                )
+                listed.add(kind)
         axes.set(xlim=xlim, ylim=ylim, xlabel=axis_label(model, x), ylabel=axis_label(model, y))
         axes.grid(not closed)
         legend_above(axes)

@@ -164,7 +164,7 @@ def equilibria(model: Model) -> Equilibria:
 
     References
     ----------
-    H. W. Hethcote (2000), The mathematics of infectious diseases, SIAM Review 42, 599-653.
+    Hethcote (2000), The mathematics of infectious diseases, SIAM Review 42, 599-653.
 
     Examples
     --------

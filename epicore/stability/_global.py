@@ -71,7 +71,7 @@ def invariant_region(
         parts.append(
             replace(check, expression=tidied(inward), label=label, notation=model.notation)
         )
-    return combine("The region is positively invariant", parts, notation=model.notation)
+    return combine("Invariance of the region", parts, notation=model.notation)
 
 
 def lyapunov(

@@ -215,7 +215,7 @@ def reproduction_number(
 
     References
     ----------
-    P. van den Driessche and J. Watmough (2002), Reproduction numbers and sub-threshold endemic
+    Van den Driessche and Watmough (2002), Reproduction numbers and sub-threshold endemic
     equilibria for compartmental models of disease transmission, Mathematical Biosciences 180,
     29-48.
 

@@ -5,7 +5,7 @@ from copy import copy
 import pytest
 
 import epicore as ec
-from epicore.control import check_control
+from epicore.control import check_optimality
 
 
 def failing(check):
@@ -43,10 +43,10 @@ def test_the_table_passes_and_disclaims(best):
 
 
 def test_a_perturbed_control_fails(best):
-    assert check_control(best.problem, best).passed
+    assert check_optimality(best.problem, best).passed
     weaker = copy(best)
     weaker._controls = lambda t: 0.97 * best._controls(t)
-    check = check_control(best.problem, weaker)
+    check = check_optimality(best.problem, weaker)
     assert "minimum" in failing(check)
     assert check.cost > best.cost
     assert "FAILED" in repr(check)
@@ -56,12 +56,12 @@ def test_a_late_switch_fails(pose):
     problem = pose(
         {"x": ("u*x", 1)}, running_cost="(1 - u)*x", sense="max", bounds={"u": (0, 1)}, horizon=3
     )
-    assert check_control(problem, "t < 2").passed
-    assert failing(check_control(problem, "t < 2.05")) == {"minimum", "constant"}
+    assert check_optimality(problem, "t < 2").passed
+    assert failing(check_optimality(problem, "t < 2.05")) == {"minimum", "constant"}
 
 
 def test_a_control_outside_its_bounds_fails(best):
-    assert "constraints" in failing(check_control(best.problem, 0.2))
+    assert "constraints" in failing(check_optimality(best.problem, 0.2))
 
 
 def test_wrong_costs_states_and_adjoints_fail(best):
@@ -81,7 +81,7 @@ def test_constraints_and_end_states_are_checked(constrained):
         tampered(constrained, _controls=lambda t: 1.01 * constrained._controls(t))
     )
     with pytest.raises(ec.ModelError, match="does not determine the adjoints"):
-        check_control(constrained.problem, 0)
+        check_optimality(constrained.problem, 0)
 
 
 def test_a_budget_shifts_only_its_own_final_adjoint(pose):

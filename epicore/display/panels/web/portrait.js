@@ -31,7 +31,14 @@ function nullcline(chart, xs, ys, rates, colour) {
   // An axis on which the rate vanishes, such as I = 0, is drawn apart from the branches that meet it.
   const bottom = rates[0].every((rate) => !rate);
   const left = rates.every(([rate]) => !rate);
-  const values = rates.map((_, j) => xs.map((_, i) => rates[j || +bottom][i || +left]));
+  // On such an axis the rate per head is extrapolated from the next two grid lines.
+  const rate = (i, j) =>
+    bottom && !j
+      ? 2 * rate(i, 1) - rate(i, 2) / 2
+      : left && !i
+      ? 2 * rate(1, j) - rate(2, j) / 2
+      : rates[j][i] ?? NaN;
+  const values = rates.map((_, j) => xs.map((_, i) => rate(i, j)));
   let d = bottom ? chart.path(chart.xRange, [ys[0], ys[0]]) : "";
   if (left) d += chart.path([xs[0], xs[0]], chart.yRange);
   for (let j = 1; j < ys.length; j++) {
@@ -39,7 +46,7 @@ function nullcline(chart, xs, ys, rates, colour) {
       const corners = [[i - 1, j - 1], [i, j - 1], [i, j], [i - 1, j]];
       const crossings = corners.flatMap(([a, b], k) => {
         const [c, e] = corners[(k + 1) % 4];
-        const [from, to] = [values[b][a] ?? NaN, values[e][c] ?? NaN];
+        const [from, to] = [values[b][a], values[e][c]];
         if (!Number.isFinite(from + to) || from > 0 === to > 0) return [];
         const s = from / (from - to);
         return [chart.pixel(xs[a] + s * (xs[c] - xs[a]), ys[b] + s * (ys[e] - ys[b])).join(" ")];
