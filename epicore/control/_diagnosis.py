@@ -16,6 +16,10 @@ from epicore.model._simulate import run_model
 _HUGE = 1e6
 
 
+class Stalled(SolveError):
+    """The solver gave up, with no sign that the problem is infeasible or unbounded."""
+
+
 def _constraint(system: System, index: int) -> str:
     return f"{sympy.sstr(system.problem.constraints[index], full_prec=False)} <= 0"
 
@@ -56,7 +60,7 @@ def explain_failure(system: System, failures: Sequence[tuple[str, Candidate]]) -
             "The cost or the equations, or their derivatives, are undefined for some control. Look "
             "for a division by zero, or a root or logarithm at zero, and bound the control."
         )
-    return SolveError(
+    return Stalled(
         f"No optimum was found (IPOPT: {statuses[-1].replace('_', ' ').lower()}). {_hints(system)}"
     )
 
@@ -68,7 +72,7 @@ def explain_no_convergence(system: System, last: Candidate, errors: Estimate) ->
     if system.linear.any() and np.isfinite(system.upper - system.lower).all():
         name = system.problem.controls[int(np.argmax(system.linear))]
         pulses = f"The best {name} may switch ever faster; a small cost in {name}**2 smooths it. "
-    return SolveError(
+    return Stalled(
         "The answer does not settle as the mesh is refined, worst near "
         f"t = {last.edges[worst]:.4g}; the last cost was {system.problem._sign * errors.cost:.4g}. "
         f"A looser tolerance=1e-3 may give a rough answer. {pulses}{_hints(system)}"

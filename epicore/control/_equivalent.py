@@ -1,6 +1,7 @@
 """Restate costs that have a corner or curve the wrong way, so that their switches are found."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import sympy
@@ -36,23 +37,28 @@ def equivalent(problem: ControlProblem) -> tuple[ControlProblem, Array] | None:
         columns.append(column)
     if not swaps and cost is problem.running_cost:
         return None
-    model = problem.model
-    restated = ControlProblem(
+    return restate(problem, swaps, running_cost=cost, bounds=bounds), np.array(columns)
+
+
+def restate(problem: ControlProblem, swaps: Mapping[Any, Any], **changes: Any) -> ControlProblem:
+    """Return a problem with some parts changed, and then substitutions made throughout."""
+    model, bounds = problem.model, changes.get("bounds", problem.bounds)
+    equations = changes.get("equations", model.equations)
+    return ControlProblem(
         Model(
-            {state: rate.xreplace(swaps) for state, rate in model.equations.items()},
+            {state: rate.xreplace(swaps) for state, rate in equations.items()},
             problem.constants,
-            model.initial,
-            dict.fromkeys(bounds, 0),
+            changes.get("initial", model.initial),
+            {name: model.controls.get(name, 0) for name in bounds},
         ),
-        running_cost=cost.xreplace(swaps),
+        running_cost=changes.get("running_cost", problem.running_cost).xreplace(swaps),
         bounds=bounds,
         horizon=problem.horizon,
         sense=problem.sense,
-        terminal_cost=problem.terminal_cost,
-        terminal_state=problem.terminal_state,
+        terminal_cost=problem.terminal_cost.xreplace(swaps),
+        terminal_state=changes.get("terminal_state", problem.terminal_state),
         constraints=[g.xreplace(swaps) <= 0 for g in problem.constraints],
     )
-    return restated, np.array(columns)
 
 
 def _awkward(problem: ControlProblem) -> Mapping[str, Compiled | None]:

@@ -30,7 +30,7 @@ _OPTIONS = {
     "min_refinement_steps": 0,
 }
 # From a cold start, lowering the barrier steadily finds the better local optima.
-_COLD = {"max_iter": 400, "mu_init": 1.0}
+_COLD = {"max_iter": 250, "mu_init": 1.0}
 _WARM = {
     "max_iter": 150,
     "mu_strategy": "adaptive",

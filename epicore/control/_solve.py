@@ -1,5 +1,6 @@
 """The one entry point to both solvers."""
 
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -11,9 +12,10 @@ from epicore._progress import Progress
 from epicore._show import number
 from epicore.control._casadi import LOCK
 from epicore.control._collocation import collocate, resume
-from epicore.control._diagnosis import require_feasible_start
+from epicore.control._diagnosis import Stalled, require_feasible_start
 from epicore.control._equivalent import equivalent
 from epicore.control._estimate import Estimate, estimate
+from epicore.control._logarithms import from_logarithms, in_logarithms
 from epicore.control._mesh import pin, thinned
 from epicore.control._pieces import RADAU, Candidate, Pieces
 from epicore.control._problem import ControlProblem, require_problem
@@ -156,11 +158,23 @@ class _Search:
     def _collocated(self, control: Pieces | None) -> tuple[Candidate, Estimate]:
         system, restated = self.system, equivalent(self.system.problem)
         if restated is None:
-            return collocate(system, self.progress, control)
+            try:
+                return collocate(system, self.progress, control)
+            except Stalled as stall:
+                return self._collocated_in_logarithms(stall)
         problem, to_original = restated
         found, errors = collocate(System(problem, system.tolerance), self.progress)
         found = replace(found, u=Pieces(found.edges, found.u.coefficients @ to_original))
         return found, replace(estimate(system, found), cost=errors.cost)
+
+    def _collocated_in_logarithms(self, stall: Stalled) -> tuple[Candidate, Estimate]:
+        system, restated = self.system, in_logarithms(self.system.problem)
+        if restated:
+            with suppress(SolveError):
+                found, errors = collocate(System(restated[0], system.tolerance), self.progress)
+                found = from_logarithms(found, restated[1], system.initial)
+                return found, replace(estimate(system, found), cost=errors.cost)
+        raise stall
 
     def _from_neighbour(self, neighbour: Solution) -> Solution:
         system = self.system

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad, solve_ivp
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 import epicore as ec
 
@@ -347,3 +347,23 @@ def test_mixed_constraints_hold_between_the_nodes(pose):
     assert best.cost == pytest.approx(44.80444, rel=1e-6)  # Rayleigh's problem (Betts)
     assert best.at(np.linspace(0, 4.5, 20_001))["u + x/6"].max() < 1e-9
     assert best.check.passed
+
+
+def test_an_epidemic_through_a_deep_trough(pose):
+    def cost(stop):
+        def rates(_, y, u):
+            s, i = y[0], np.exp(y[1])
+            return [-0.2 * s * i, 0.2 * s - 0.06 - u, i + 0.045 * u]
+
+        y = [0.98, log(0.02), 0]
+        for span, u in (((0, stop), 0.5), ((stop, 140), 0)):
+            y = solve_ivp(rates, span, y, args=(u,), rtol=1e-11, atol=1e-12).y[:, -1]
+        return y[2]
+
+    states = {"S": ("-0.2*S*I", 0.98), "I": ("0.2*S*I - 0.06*I - u*I", 0.02)}
+    best = ec.solve(pose(states, running_cost="I + 0.045*u", bounds={"u": (0, 0.5)}, horizon=140))
+    expected = minimize_scalar(cost, bounds=(20, 60))
+    assert best["I"].min() < 1e-7
+    assert best.cost == pytest.approx(expected.fun, rel=1e-6)
+    assert best.switch_times["u"] == pytest.approx([expected.x], abs=0.014)
+    assert best.check.passed, best.check
