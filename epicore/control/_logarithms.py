@@ -4,6 +4,7 @@ When infection falls to a billionth and returns, no single scale suits it, and I
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy
@@ -17,7 +18,7 @@ from epicore.model._numeric import Array
 _STEP = 0.5  # the most that a logarithm may change over an interval of the answer
 
 
-def in_logarithms(problem: ControlProblem) -> tuple[ControlProblem, Array] | None:
+def in_logarithms(problem: ControlProblem) -> tuple[ControlProblem, Any] | None:
     """Return the problem in the logarithm of each state that can never reach zero, and which."""
     model, rates = problem.model, dict(problem.model.equations)
     initial, targets, swaps = dict(model.initial), dict(problem.terminal_state), {}
@@ -34,7 +35,7 @@ def in_logarithms(problem: ControlProblem) -> tuple[ControlProblem, Array] | Non
     return restated, np.array([sympy.Symbol(name) in swaps for name in model.states])
 
 
-def from_logarithms(found: Candidate, logged: Array, initial: Array) -> Candidate:
+def from_logarithms(found: Candidate, logged: Any, initial: Array) -> Candidate:
     """Return a candidate in the original states, on a mesh fine enough for their exponentials."""
     change = np.ptp(found.x.at_nodes(LOBATTO)[..., logged], axis=0).max(axis=1)
     parts = np.clip(np.ceil(change / _STEP), 1, 50).astype(int)
