@@ -177,7 +177,8 @@ class Sweep:
         cost = system.problem._sign * outcome.cost
         self.history.append(Pass(cost, float(size), system.problem.controls, passes.edges, u))
         self._progress.advance(detail="sweep")
-        return excess / system.tolerance
+        # A loose tolerance coarsens the mesh, but an unfinished iteration would mislead it.
+        return excess / min(system.tolerance, 1e-5)
 
     def _plain(self, passes: Passes, outcome: Outcome, goal: float) -> tuple[Outcome, str]:
         """Iterate as the papers do, with a fixed convex combination and no safeguard."""

@@ -152,3 +152,9 @@ def test_threads_do_not_disturb_each_other(regulator):
     with ThreadPoolExecutor(4) as pool:
         costs = list(pool.map(lambda x: ec.solve(regulator.with_values(x=x)).cost, starts))
     assert costs == pytest.approx(starts**2 * tanh(3), rel=1e-6)
+
+
+def test_a_loose_tolerance_still_sweeps(pose):
+    problem = pose({"x": ("-x + u", 1)}, running_cost="100*x^2 + u^2", horizon=5)
+    best = ec.solve(problem, tolerance=1e-2)
+    assert (best.method, best.cost) == ("sweep", pytest.approx(101**0.5 - 1, rel=1e-2))
