@@ -1,8 +1,21 @@
 // Small dense linear algebra. A matrix is an array of rows.
 
-export const fill = (length, value) => Array.from({ length }, (_, i) => value(i));
+export function fill(length, value) {
+  const values = [];
+  for (let i = 0; i < length; i++) values.push(value(i));
+  return values;
+}
 
-export const square = (flat, n) => fill(n, (i) => Array.from(flat.slice(i * n, (i + 1) * n)));
+/** A short vector: a plain array, which is many times quicker to make and copy than a typed one. */
+export function zeros(length) {
+  const vector = [];
+  // A fraction makes the engine store unboxed doubles from the start.
+  for (let i = 0; i < length; i++) vector.push(0.5);
+  for (let i = 0; i < length; i++) vector[i] = 0;
+  return vector;
+}
+
+export const square = (flat, n) => fill(n, (i) => flat.slice(i * n, (i + 1) * n));
 
 export function largest(values) {
   let most = 0;
@@ -19,12 +32,14 @@ export function dot(a, b) {
 /** Factorise with partial pivoting, and return the function b => x that solves matrix x = b. */
 export function factorise(matrix) {
   const n = matrix.length;
-  const a = matrix.map((row) => Array.from(row));
+  const a = matrix.map((row) => row.slice());
   const order = fill(n, (i) => i);
   for (let k = 0; k < n; k++) {
     let pivot = k;
     for (let i = k + 1; i < n; i++) if (Math.abs(a[i][k]) > Math.abs(a[pivot][k])) pivot = i;
-    [a[k], a[pivot], order[k], order[pivot]] = [a[pivot], a[k], order[pivot], order[k]];
+    if (pivot !== k) {
+      [a[k], a[pivot], order[k], order[pivot]] = [a[pivot], a[k], order[pivot], order[k]];
+    }
     for (let i = k + 1; i < n; i++) {
       a[i][k] /= a[k][k];
       if (a[i][k] !== 0) { for (let j = k + 1; j < n; j++) a[i][j] -= a[i][k] * a[k][j]; }

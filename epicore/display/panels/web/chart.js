@@ -1,13 +1,15 @@
 // One chart in SVG: axes, lines, a legend, and a pointer in data units.
-import { element, formatNumber, shape } from "./dom.js";
+import { element, formatNumber, patch, shape } from "./dom.js";
 
 const MARGIN = { left: 58, right: 14, top: 8, bottom: 40 };
 
 function extent(arrays) {
   let [low, high] = [Infinity, -Infinity];
   for (const values of arrays) {
-    for (const value of values) {
-      if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    for (let k = 0; k < values.length; k++) {
+      if (!Number.isFinite(values[k])) continue;
+      low = Math.min(low, values[k]);
+      high = Math.max(high, values[k]);
     }
   }
   return low <= high ? [low, high] : [0, 1];
@@ -40,6 +42,11 @@ function valueAt({ x, y }, at) {
   return y[k - 1] + (y[k] - y[k - 1]) * (at - x[k - 1]) / (x[k] - x[k - 1]);
 }
 
+export const squaredDistance = (a, b) => (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2;
+
+/** Path data for a point, to a hundredth of a pixel. Whole numbers are the quickest to print. */
+export const pathPoint = (x, y) => `${Math.round(100 * x)}e-2 ${Math.round(100 * y)}e-2`;
+
 function stroke({ colour, dash = [] }, role, d) {
   const path = shape("path", { class: `ec-line ec-${role}`, d });
   if (colour) path.style.setProperty("--ec-colour", colour);
@@ -55,8 +62,11 @@ export class Chart {
     this.svg = shape("svg", { role: "img", "aria-label": layout.alt });
     this.legend = element("div", "ec-legend");
     this.node = element("div", "ec-chart", this.legend, this.svg);
+    // Measuring the width at every redraw would make the browser lay the page out each time.
     new ResizeObserver(() => {
-      if (this.node.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
+      if (this.node.clientWidth === this.width) return;
+      this.width = this.node.clientWidth;
+      requestAnimationFrame(() => this.draw());
     }).observe(this.node);
   }
 
@@ -138,10 +148,8 @@ export class Chart {
     for (let k = 0; k < x.length; k++) {
       const point = this.pixel(x[k], y[k] ?? NaN);
       if (!Number.isFinite(point[0] + point[1])) last = null;
-      else if (
-        !last || k === x.length - 1 || Math.hypot(point[0] - last[0], point[1] - last[1]) > 0.7
-      ) {
-        d += `${last ? "L" : "M"}${point[0].toFixed(2)} ${point[1].toFixed(2)}`;
+      else if (!last || k === x.length - 1 || squaredDistance(point, last) > 0.5) {
+        d += (last ? "L" : "M") + pathPoint(point[0], point[1]);
         last = point;
       }
     }
@@ -177,7 +185,7 @@ export class Chart {
 
   draw() {
     if (!this.lines) return;
-    this.width = this.node.clientWidth;
+    this.width ||= this.node.clientWidth;
     const width = this.width || 640;
     const height = Math.round(Math.min(this.height, 0.9 * width));
     const { left, right, top, bottom } = MARGIN;
@@ -195,7 +203,7 @@ export class Chart {
       ...this.lines.map(({ x, y, style, role }) => stroke(style, role, this.path(x, y))),
       ...this.decorate(),
     );
-    this.svg.setAttribute("height", height);
-    this.svg.replaceChildren(...this.axes(height), inside);
+    if (this.svg.getAttribute("height") !== String(height)) this.svg.setAttribute("height", height);
+    patch(this.svg, [shape("g", {}, ...this.axes(height)), inside]);
   }
 }

@@ -14,6 +14,32 @@ export function shape(tag, attributes, ...children) {
   return node;
 }
 
+/**
+ * Make a node's children look like these, by editing those that it has. The browser restyles and
+ * lays out only what differs, which is far quicker than taking in new elements.
+ */
+export function patch(parent, children) {
+  const present = [...parent.childNodes];
+  for (const surplus of present.slice(children.length)) surplus.remove();
+  children.forEach((wanted, k) => {
+    const node = present[k];
+    if (!node) parent.append(wanted);
+    else if (node.nodeName !== wanted.nodeName) node.replaceWith(wanted);
+    else if (node.nodeType === Node.TEXT_NODE) {
+      if (node.data !== wanted.data) node.data = wanted.data;
+    } else {
+      for (const name of node.getAttributeNames()) {
+        if (!wanted.hasAttribute(name)) node.removeAttribute(name);
+      }
+      for (const name of wanted.getAttributeNames()) {
+        const value = wanted.getAttribute(name);
+        if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+      }
+      patch(node, [...wanted.childNodes]);
+    }
+  });
+}
+
 export function button(label, action) {
   return Object.assign(element("button", "", label), { type: "button", onclick: action });
 }

@@ -20,13 +20,14 @@ function newtonStep(jacobian, rate) {
 /** Returns the equilibrium that Newton's method reaches with only the `free` states moving, or null. */
 function settle(system, p, start, free) {
   const n = system.states;
-  const x = Array.from(start);
+  const x = start.slice();
+  const initial = startOf(system, p);
   for (let iteration = 0; iteration < ITERATIONS; iteration++) {
     const rate = evaluate(system.rates, 0, x, p);
     const jacobian = square(evaluate(system.jacobian, 0, x, p), n);
     // A conserved total w.x has w.rate = 0, so its own equation can be added along w.
     for (const weights of system.totals) {
-      const excess = dot(weights, x) - dot(weights, startOf(system, p));
+      const excess = dot(weights, x) - dot(weights, initial);
       weights.forEach((weight, i) => {
         rate[i] += weight * excess;
         for (let j = 0; j < n; j++) jacobian[i][j] += weight * weights[j];
@@ -54,8 +55,8 @@ function classify(system, p, state, free) {
   const [growth] = spectrum[0];
   // A further zero eigenvalue means a continuum if a nudged start settles somewhere else nearby.
   const nudge = 1e-3 * (largest(state) || 1);
-  const zeros = spectrum.filter((value) => modulus(value) <= zero).length;
-  const continuum = zeros > system.totals.length && free.some((i) => {
+  const vanishing = spectrum.filter((value) => modulus(value) <= zero).length;
+  const continuum = vanishing > system.totals.length && free.some((i) => {
     const other = settle(system, p, state.map((value, j) => j === i ? value + nudge : value), free);
     return other && Math.abs(other[i] - state[i]) > 0.01 * nudge &&
       Math.abs(other[i] - state[i]) < 10 * nudge;
@@ -68,9 +69,7 @@ function classify(system, p, state, free) {
 /** Starts are Python's equilibria at the sliders' ends, the run's two ends, and a fixed scatter. */
 export function equilibria(system, p, reached) {
   const n = system.states;
-  const known = [startOf(system, p), reached, ...system.seeds].map((x) =>
-    Array.from(x).slice(0, n)
-  );
+  const known = [startOf(system, p), reached, ...system.seeds].map((x) => x.slice(0, n));
   const sizes = fill(n, (i) => largest(known.map((x) => x[i])) || 1);
   let seed = 1;
   const random = () => (seed = seed * 48271 % 2147483647) / 2147483647;

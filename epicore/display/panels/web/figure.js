@@ -1,6 +1,6 @@
 // Draws a frame: the charts and read-outs at one setting, whether Python or a worker computed it.
 import { Chart } from "./chart.js";
-import { element, formatNumber } from "./dom.js";
+import { element, formatNumber, patch } from "./dom.js";
 import { portrait } from "./portrait.js";
 
 const COMPARISONS = { held: "control held", start: "default setting", best: "optimum" };
@@ -43,13 +43,15 @@ export class Figure {
     this.node = element("div", "ec-figure", ...this.charts.map(({ node }) => node), this.failure);
     this.readouts = element("dl", "ec-readouts");
     this.readouts.setAttribute("aria-live", "polite");
+    // Only the numbers change, and they mean nothing when read out without their labels.
+    this.readouts.setAttribute("aria-atomic", "true");
   }
 
   /** `decorations[k]`, if there is one, returns extra shapes for chart k. */
   show(frame, decorations = []) {
     this.node.classList.toggle("ec-failed", Boolean(frame.failure));
     this.failure.textContent = frame.failure ? `No answer to show. ${frame.failure}` : "";
-    this.readouts.replaceChildren(...(frame.rows ?? []).map(readout));
+    patch(this.readouts, (frame.rows ?? []).map(readout));
     if (frame.failure) this.charts.forEach((chart) => chart.clear());
     else this.painters.forEach((paint, k) => paint(frame, decorations[k]));
   }

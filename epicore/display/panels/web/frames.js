@@ -1,5 +1,5 @@
-// A frame is everything drawn at one setting of a panel. Python's _scenes.py makes the same frames.
-import { fill, largest } from "./algebra.js";
+// A frame is everything drawn at one setting of a panel. Python's _scene.py makes the same frames.
+import { fill, largest, zeros } from "./algebra.js";
 import { equilibria, reproductionNumber } from "./equilibria.js";
 import { integrate } from "./integrate.js";
 import { sweep } from "./sweep.js";
@@ -23,11 +23,13 @@ function simulate(system, numbers, steer = () => numbers, jumps = []) {
   const rates = (t, x, out) => system.rates(t, x, steer(t), out);
   const path = integrate(rates, startOf(system, numbers), mesh);
   const cornered = new Set(corners);
-  return path.t.flatMap((t, k) => {
+  const run = [];
+  path.t.forEach((t, k) => {
     const inner = k > 0 && k < path.t.length - 1;
     const sides = inner && cornered.has(t) ? [t - margin(t, t), t + margin(t, t)] : [t];
-    return sides.map((side) => ({ t: side, x: path.x[k], p: steer(side) }));
+    for (const side of sides) run.push({ t: side, x: path.x[k], p: steer(side) });
   });
+  return run;
 }
 
 function steered(system, numbers, control) {
@@ -53,7 +55,7 @@ function optimalRun(system, numbers, { steps, switches }) {
 }
 
 function curvesOf(formula, run) {
-  const out = new Float64Array(formula.size);
+  const out = zeros(formula.size);
   const x = run.map(({ t }) => t);
   const curves = fill(formula.size, () => ({ x, y: [] }));
   for (const point of run) {
@@ -105,31 +107,33 @@ function readoutRows(spec, system, run, points) {
 }
 
 /** The parts of a phase portrait, which are computed here even when the rest comes from a grid. */
-function portraitOf(spec, system, numbers, starts) {
+function portraitOf(spec, system, numbers, starts, ownRun) {
   const { phase: [a, b], xLimits, yLimits, field } = spec.charts[0];
   const first = numbers.length - 2 - system.states;
   const placed = (x, y) => Object.assign(numbers.slice(), { [first + a]: x, [first + b]: y });
   const origins = [[numbers[first + a], numbers[first + b]], ...spec.starts, ...starts];
-  const orbits = origins.flatMap((origin) => {
+  const orbits = origins.map((origin, k) => {
     try {
-      const run = simulate(system, placed(...origin));
-      return [{ x: run.map(({ x }) => x[a]), y: run.map(({ x }) => x[b]) }];
+      const run = k === 0 && ownRun || simulate(system, placed(...origin));
+      return { x: run.map(({ x }) => x[a]), y: run.map(({ x }) => x[b]) };
     } catch {
       // An orbit that cannot be followed leaves its dot, and does not take the others with it.
-      return [{ x: [origin[0]], y: [origin[1]] }];
+      return { x: [origin[0]], y: [origin[1]] };
     }
   });
   if (!field) return { orbits, field: [] };
+  const [xs, state] = [spaced(...xLimits, field), startOf(system, numbers)];
   const rates = spaced(...yLimits, field).map((y) =>
-    spaced(...xLimits, field).map((x) =>
-      evaluate(system.rates, 0, startOf(system, placed(x, y)), numbers)
-    )
+    xs.map((x) => {
+      state[a] = x;
+      state[b] = y;
+      return evaluate(system.rates, 0, state, numbers);
+    })
   );
   return { orbits, field: [a, b].map((i) => rates.map((row) => row.map((rate) => rate[i]))) };
 }
 
-function simulationFrame(spec, system, numbers) {
-  const run = simulate(system, numbers);
+function simulationFrame(spec, system, numbers, run) {
   const points = system.jacobian ? equilibria(system, numbers, run.at(-1).x) : [];
   const { phase } = spec.charts[0];
   return {
@@ -232,8 +236,9 @@ export function frameMaker(spec) {
     const stored = spec.grid
       ?.[spec.sliders.map(({ options }, k) => options.indexOf(values[k])).join()];
     if (spec.kind === "simulation") {
-      const portrait = spec.charts[0].phase && portraitOf(spec, system, numbers, starts);
-      return { ...stored ?? simulationFrame(spec, system, numbers), ...portrait };
+      const run = stored ? null : simulate(system, numbers);
+      const portrait = spec.charts[0].phase && portraitOf(spec, system, numbers, starts, run);
+      return { ...stored ?? simulationFrame(spec, system, numbers, run), ...portrait };
     }
     if (stored) return stored;
     earlier = sweep(system, numbers, cold ? null : earlier);

@@ -1,18 +1,44 @@
 // Adaptive integration: Dormand-Prince 5(4), then a Rosenbrock 4(3) method if that proves stiff.
-import { factorise, fill, largest } from "./algebra.js";
+import { factorise, fill, largest, zeros } from "./algebra.js";
 import { margin } from "./system.js";
 
-const NODES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
-const WEIGHTS = [
-  [],
-  [1 / 5],
-  [3 / 40, 9 / 40],
-  [44 / 45, -56 / 15, 32 / 9],
-  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-  [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-];
-const ERRORS = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
+// The stages are written out: loops over a tableau would cost more than the rates do.
+function dormandPrince(n) {
+  const [a, b, c, d, e, f, g] = fill(7, () => zeros(n));
+  return (rates, t, x, h, y, error) => {
+    rates(t, x, a);
+    for (let i = 0; i < n; i++) y[i] = x[i] + h * (1 / 5 * a[i]);
+    rates(t + 1 / 5 * h, y, b);
+    for (let i = 0; i < n; i++) y[i] = x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i]);
+    rates(t + 3 / 10 * h, y, c);
+    for (let i = 0; i < n; i++) y[i] = x[i] + h * (44 / 45 * a[i] - 56 / 15 * b[i] + 32 / 9 * c[i]);
+    rates(t + 4 / 5 * h, y, d);
+    for (let i = 0; i < n; i++) {
+      y[i] = x[i] +
+        h * (19372 / 6561 * a[i] - 25360 / 2187 * b[i] + 64448 / 6561 * c[i] - 212 / 729 * d[i]);
+    }
+    rates(t + 8 / 9 * h, y, e);
+    for (let i = 0; i < n; i++) {
+      y[i] = x[i] +
+        h *
+          (9017 / 3168 * a[i] - 355 / 33 * b[i] + 46732 / 5247 * c[i] + 49 / 176 * d[i] -
+            5103 / 18656 * e[i]);
+    }
+    rates(t + h, y, f);
+    for (let i = 0; i < n; i++) {
+      y[i] = x[i] +
+        h *
+          (35 / 384 * a[i] + 500 / 1113 * c[i] + 125 / 192 * d[i] - 2187 / 6784 * e[i] +
+            11 / 84 * f[i]);
+    }
+    rates(t + h, y, g);
+    for (let i = 0; i < n; i++) {
+      error[i] = h *
+        (71 / 57600 * a[i] - 71 / 16695 * c[i] + 71 / 1920 * d[i] - 17253 / 339200 * e[i] +
+          22 / 525 * f[i] - 1 / 40 * g[i]);
+    }
+  };
+}
 
 function combine(out, base, h, weights, slopes) {
   for (let i = 0; i < out.length; i++) {
@@ -22,24 +48,12 @@ function combine(out, base, h, weights, slopes) {
   }
 }
 
-function dormandPrince(n) {
-  const slopes = fill(7, () => new Float64Array(n));
-  const zero = new Float64Array(n);
-  return (rates, t, x, h, next, error) => {
-    for (let stage = 0; stage < 7; stage++) {
-      combine(next, x, h, WEIGHTS[stage], slopes);
-      rates(t + NODES[stage] * h, next, slopes[stage]);
-    }
-    combine(error, zero, h, ERRORS, slopes);
-  };
-}
-
 /** The coefficients are those of Shampine (1982), ACM Trans. Math. Software 8, 93-113. */
 function rosenbrock(n) {
-  const zero = new Float64Array(n);
+  const zero = zeros(n);
   return (rates, t, x, h, next, error) => {
     const at = (time, state) => {
-      const out = new Float64Array(n);
+      const out = zeros(n);
       rates(time, state, out);
       return out;
     };
@@ -81,14 +95,15 @@ const METHODS = [
 function march({ stepper, order, tolerance, floor, spareSteps }, rates, start, mesh) {
   const n = start.length;
   const step = stepper(n);
-  const [next, error] = [new Float64Array(n), new Float64Array(n)];
+  const [next, error] = [zeros(n), zeros(n)];
   const shortest = 1e-13 * (mesh.at(-1) - mesh[0]);
   const path = { t: [mesh[0]], x: [start] };
   let [t, x, wanted, budget] = [mesh[0], start, Infinity, mesh.length + spareSteps];
   let [first, last] = [0, 0];
   const inside = (time, state, out) => rates(Math.min(Math.max(time, first), last), state, out);
   for (const stop of mesh.slice(1)) {
-    [first, last] = [t + margin(t, stop), stop - margin(t, stop)];
+    first = t + margin(t, stop);
+    last = stop - margin(t, stop);
     while (t < stop) {
       const h = Math.min(wanted, stop - t);
       step(inside, t, x, h, next, error);
@@ -100,12 +115,16 @@ function march({ stepper, order, tolerance, floor, spareSteps }, rates, start, m
         excess = Math.max(excess, Math.abs(error[i]) / (tolerance * (size + least)));
       }
       if (excess <= 1) {
-        [t, x] = [h === stop - t ? stop : t + h, next.slice()];
+        t = h === stop - t ? stop : t + h;
+        x = next.slice();
         path.t.push(t);
         path.x.push(x);
       } else if (h <= shortest) return path;
       if (budget-- === 0) return path;
-      const growth = Math.min(5, Math.max(0.1, 0.9 * excess ** (-1 / order))) || 0.1;
+      // Most steps are cut short by the mesh, and are so accurate that the power can be spared.
+      const growth = excess < 1e-4
+        ? 5
+        : Math.min(5, Math.max(0.1, 0.9 * excess ** (-1 / order))) || 0.1;
       if (h === wanted || growth < 5) wanted = Math.max(h * growth, shortest);
     }
   }

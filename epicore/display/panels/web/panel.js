@@ -9,6 +9,18 @@ function readStarts(text, most) {
   return points.filter((point) => point.length === 2 && point.every(Number.isFinite)).slice(-most);
 }
 
+/** A box told its own height, so that a redraw inside it does not lay out and paint the whole page. */
+function liveBox(...children) {
+  const content = element("div", "", ...children);
+  const box = element("div", "ec-live", content);
+  new ResizeObserver(([{ contentRect }]) => {
+    box.style.cssText = contentRect.height
+      ? `contain: size layout; height: ${contentRect.height}px`
+      : "";
+  }).observe(content);
+  return box;
+}
+
 export function mountPanel(root, spec, workerSource, address) {
   const sliders = spec.sliders.map((slider) => new Slider(slider, update));
   const figure = new Figure(spec, (point) => {
@@ -39,9 +51,7 @@ export function mountPanel(root, spec, workerSource, address) {
     update();
   }
 
-  root.append(element(
-    "div",
-    "ec-live",
+  root.append(liveBox(
     figure.node,
     element("div", "ec-sliders", ...sliders.map(({ node }) => node)),
     figure.readouts,

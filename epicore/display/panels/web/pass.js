@@ -4,7 +4,7 @@
 // switching function. A signal is a parabola in each cell of the mesh, held as its values at the
 // cell's start, middle and end. A cell is cut where a switching function is zero, so a switch
 // falls between nodes and moves smoothly from pass to pass.
-import { fill } from "./algebra.js";
+import { fill, zeros } from "./algebra.js";
 import { evaluate, margin, startOf } from "./system.js";
 
 export function parabola(signal, at, s) {
@@ -28,7 +28,7 @@ function addZeros(signal, at, cuts) {
 
 /** Returns step(field, t, h, y, next), where field(t, y, out, stage) sees stages 0, 1, 1, 2. */
 export function rungeKutta(n) {
-  const [k1, k2, k3, k4, trial] = fill(5, () => new Float64Array(n));
+  const [k1, k2, k3, k4, trial] = fill(5, () => zeros(n));
   return (field, t, h, y, next) => {
     const inset = Math.sign(h) * margin(t, t + h);
     field(t + inset, y, k1, 0);
@@ -61,7 +61,6 @@ function between(track, h, s, out) {
 const pools = new WeakMap();
 
 function newStep(system) {
-  const zeros = (n) => fill(n, () => 0.5);
   const track = (n) => ({
     start: zeros(n),
     end: zeros(n),
@@ -90,7 +89,7 @@ export function passOn(system, p, mesh) {
   const [cells, m] = [mesh.length - 1, steered.length];
   const bounds = evaluate(system.bounds, 0, null, p);
   const [advance, retreat] = [rungeKutta(rates.size), rungeKutta(states)];
-  const [x, adjoint, proposed] = [rates.size, states, m].map((n) => fill(n, () => 0.5));
+  const [x, adjoint, proposed] = [rates.size, states, m].map(zeros);
   if (!pools.has(system)) pools.set(system, []);
   const pool = pools.get(system);
   let step;
@@ -160,7 +159,7 @@ export function passOn(system, p, mesh) {
 
   return (signal) => {
     const steps = layOut(signal);
-    let state = Array.from(startOf(system, p));
+    let state = startOf(system, p);
     for (step of steps) {
       const { t, h, x: track } = step;
       copy(state, track.start);
@@ -170,7 +169,7 @@ export function passOn(system, p, mesh) {
     }
     const cost = state[states] + evaluate(system.terminalCost, mesh[cells], state, p)[0];
     const proposal = new Float64Array(signal.length);
-    let price = Array.from(evaluate(system.transversality, mesh[cells], state, p));
+    let price = evaluate(system.transversality, mesh[cells], state, p);
     for (let k = steps.length - 1; k >= 0; k--) {
       step = steps[k];
       const { t, h, adjoint: track } = step;

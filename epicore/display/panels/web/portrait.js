@@ -1,4 +1,5 @@
 // The phase portrait: direction field, nullclines, equilibria, and orbits started by the reader.
+import { pathPoint, squaredDistance } from "./chart.js";
 import { shape } from "./dom.js";
 import { spaced } from "./system.js";
 
@@ -6,8 +7,8 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowD
 
 function arrowhead([x, y], angle, size) {
   const barb = (turn) =>
-    `${x - size * Math.cos(angle + turn)} ${y - size * Math.sin(angle + turn)}`;
-  return `M${barb(0.5)}L${x} ${y}L${barb(-0.5)}`;
+    pathPoint(x - size * Math.cos(angle + turn), y - size * Math.sin(angle + turn));
+  return `M${barb(0.5)}L${pathPoint(x, y)}L${barb(-0.5)}`;
 }
 
 function directions(chart, xs, ys, [dx, dy]) {
@@ -20,7 +21,8 @@ function directions(chart, xs, ys, [dx, dy]) {
       const angle = Math.atan2(dy[j][i] * (y1 - y0), dx[j][i] * (x1 - x0));
       const [x, y] = chart.pixel(xs[i], ys[j]);
       const [u, v] = [6 * Math.cos(angle), 6 * Math.sin(angle)];
-      d += `M${x - u} ${y - v}l${2 * u} ${2 * v}${arrowhead([x + u, y + v], angle, 4)}`;
+      d += `M${pathPoint(x - u, y - v)}L${pathPoint(x + u, y + v)}`;
+      d += arrowhead([x + u, y + v], angle, 4);
     }
   }
   return shape("path", { class: "ec-field", d });
@@ -43,15 +45,17 @@ function nullcline(chart, xs, ys, rates, colour) {
   if (left) d += chart.path([xs[0], xs[0]], chart.yRange);
   for (let j = 1; j < ys.length; j++) {
     for (let i = 1; i < xs.length; i++) {
+      const below = values[j - 1], above = values[j], side = above[i] > 0;
+      if (below[i - 1] > 0 === side && below[i] > 0 === side && above[i - 1] > 0 === side) continue;
       const corners = [[i - 1, j - 1], [i, j - 1], [i, j], [i - 1, j]];
       const crossings = corners.flatMap(([a, b], k) => {
         const [c, e] = corners[(k + 1) % 4];
         const [from, to] = [values[b][a], values[e][c]];
         if (!Number.isFinite(from + to) || from > 0 === to > 0) return [];
         const s = from / (from - to);
-        return [chart.pixel(xs[a] + s * (xs[c] - xs[a]), ys[b] + s * (ys[e] - ys[b])).join(" ")];
+        return [chart.pixel(xs[a] + s * (xs[c] - xs[a]), ys[b] + s * (ys[e] - ys[b]))];
       });
-      d += crossings.map((point, k) => (k % 2 ? "L" : "M") + point).join("");
+      d += crossings.map((point, k) => (k % 2 ? "L" : "M") + pathPoint(...point)).join("");
     }
   }
   const path = shape("path", { class: "ec-line ec-nullcline", d });
@@ -63,10 +67,7 @@ function nullcline(chart, xs, ys, rates, colour) {
 function signposts(chart, { x, y }) {
   const start = chart.pixel(x[0], y[0]);
   const dot = shape("circle", { class: "ec-origin", cx: start[0], cy: start[1], r: 3 });
-  const k = x.findIndex((_, k) => {
-    const [u, v] = chart.pixel(x[k], y[k]);
-    return Math.hypot(u - start[0], v - start[1]) > 36;
-  });
+  const k = x.findIndex((_, k) => squaredDistance(chart.pixel(x[k], y[k]), start) > 36 ** 2);
   if (k < 1) return [dot];
   const [from, to] = [chart.pixel(x[k - 1], y[k - 1]), chart.pixel(x[k], y[k])];
   const d = arrowhead(to, Math.atan2(to[1] - from[1], to[0] - from[0]), 8);
@@ -77,13 +78,9 @@ function signposts(chart, { x, y }) {
 export function portrait(chart, styles, launch) {
   const { xLimits, yLimits, field, alt } = chart.layout;
   const aim = [0.5, 0.5];
-  const sight = shape("path", { class: "ec-sight" });
   const target = () => [xLimits, yLimits].map(([low, high], k) => low + aim[k] * (high - low));
   const start = (point) => launch(point.map((value) => Number(value.toPrecision(4))));
-  const placeSight = () => {
-    sight.setAttribute("d", `M${chart.pixel(...target()).join(" ")}m-8 0h16m-8 -8v16`);
-    return sight;
-  };
+  const sight = () => `M${pathPoint(...chart.pixel(...target()))}m-8 0h16m-8 -8v16`;
   chart.key({ label: "orbit" }, "orbit");
   if (field) {
     styles.forEach(({ symbol, colour }) =>
@@ -96,7 +93,7 @@ export function portrait(chart, styles, launch) {
   chart.svg.addEventListener("keydown", (event) => {
     if (event.key in ARROWS) {
       ARROWS[event.key].forEach((move, k) => aim[k] = Math.min(Math.max(aim[k] + move / 40, 0), 1));
-      placeSight();
+      chart.draw();
     } else if (event.key === "Enter" || event.key === " ") start(target());
     else return;
     event.preventDefault();
@@ -114,7 +111,7 @@ export function portrait(chart, styles, launch) {
         ...frame.field.map((values, k) => nullcline(chart, xs, ys, values, styles[k].colour)),
         ...frame.orbits.flatMap((orbit) => signposts(chart, orbit)),
         ...marks,
-        placeSight(),
+        shape("path", { class: "ec-sight", d: sight() }),
       ];
     });
 }

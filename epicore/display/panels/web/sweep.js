@@ -1,5 +1,5 @@
 // The optimal control, by the accelerated sweep on a mesh that is refined where it errs.
-import { eigenvalues, fill, largest, modulus } from "./algebra.js";
+import { eigenvalues, fill, largest, modulus, zeros } from "./algebra.js";
 import { fixedPoint } from "./anderson.js";
 import { parabola, passOn, rungeKutta } from "./pass.js";
 import { breakpoints, evaluate, horizonOf, merge, spaced, startOf } from "./system.js";
@@ -45,7 +45,7 @@ function stableCells(system, numbers, bounds) {
     const slope = (k) =>
       evaluate(system.adjoints, start, startOf(system, p), p, fill(n, (i) => +(i === k)));
     const base = slope(-1);
-    const matrix = fill(n, (k) => Array.from(slope(k), (value, i) => value - base[i] || 0));
+    const matrix = fill(n, (k) => slope(k).map((value, i) => value - base[i] || 0));
     return largest(eigenvalues(matrix).map(modulus));
   });
   const cells = Math.min(
@@ -82,7 +82,7 @@ function piecesNeeded(system, p, mesh, steps) {
   for (const end of ends) end.forEach((value, i) => sizes[i] = Math.max(sizes[i], Math.abs(value)));
   // An adjoint that is zero but for rounding must not drive the refinement.
   const noise = 1e-9 * largest(sizes.slice(n));
-  const [adjoint, slope, law] = [states, states, steered.length].map((k) => fill(k, () => 0.5));
+  const [adjoint, slope, law] = [states, states, steered.length].map(zeros);
   const advance = rungeKutta(n + states);
   const pieces = fill(mesh.length - 1, () => 1);
   const coupled = (t, y, out) => {

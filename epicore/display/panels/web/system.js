@@ -1,6 +1,6 @@
 // A model as the browser holds it: functions generated from SymPy, and one array of numbers.
 // The array `p` has the parameters and controls, then the initial state, then the start and end.
-import { fill } from "./algebra.js";
+import { fill, zeros } from "./algebra.js";
 
 const SAMPLES = 1024;
 
@@ -14,7 +14,7 @@ export function compile(description) {
 }
 
 export function evaluate(formula, t, x, p, adjoint) {
-  const out = new Float64Array(formula.size);
+  const out = zeros(formula.size);
   formula(t, x, p, out, adjoint);
   return out;
 }
@@ -23,9 +23,7 @@ export const horizonOf = (p) => [p[p.length - 2], p[p.length - 1]];
 
 /** The initial state, followed by a zero for each integral that is carried along with it. */
 export function startOf(system, p) {
-  const start = new Float64Array(system.rates.size);
-  start.set(p.slice(-2 - system.states, -2));
-  return start;
+  return [...p.slice(-2 - system.states, -2), ...zeros(system.rates.size - system.states)];
 }
 
 export function spaced(low, high, pieces) {
@@ -36,6 +34,7 @@ export function spaced(low, high, pieces) {
 export function merge(mesh, times) {
   const gap = 1e-9 * (mesh.at(-1) - mesh[0]);
   const inner = times.filter((t) => t > mesh[0] + gap && t < mesh.at(-1) - gap);
+  if (!inner.length) return mesh;
   const kept = mesh.filter((node) => !inner.some((t) => Math.abs(t - node) <= gap));
   return [...kept, ...inner].sort((a, b) => a - b)
     .filter((t, k, all) => k === 0 || t - all[k - 1] > gap);
