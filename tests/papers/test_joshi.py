@@ -6,34 +6,12 @@ import epicore as ec
 from epicore.papers import joshi
 from epicore.papers.joshi import _singular_claims, exercises
 
-VERDICTS = {
-    "reproduced": """lower-risk positivity disease-free r0 r0-values instability existence
-        hamiltonian adjoints switching first-derivative second-derivative singular-control
-        legendre-clebsch""",
-    "reconstructed": """sweep uniqueness no-singular-arc figure-1 figure-2 figure-3 figure-4
-        figure-5""",
-    "corrected": "total region local-stability control-set",
-    "contradicted": "start",
-    "confirmed": """critical-education floor extinction endemic always-admissible long-horizon
-        horizon""",
-}
-EXPECTED = {f"joshi-{id}": verdict for verdict, ids in VERDICTS.items() for id in ids.split()}
-
-
-@pytest.mark.parametrize("claim", list(joshi.claims), ids=lambda claim: claim.id)
-def test_verdict(claim):
-    assert claim.verdict == EXPECTED[claim.id]
-
 
 @pytest.mark.parametrize(
     "id", ["first-derivative", "second-derivative", "singular-control", "local-stability"]
 )
 def test_the_long_formulas_are_proved_and_not_sampled(id):
     assert joshi.claims[f"joshi-{id}"].evidence.method == "proof"
-
-
-def test_no_claim_is_missing():
-    assert {claim.id for claim in joshi.claims} == set(EXPECTED)
 
 
 @pytest.mark.parametrize("method", ["auto", "collocation"])

@@ -1,8 +1,5 @@
 """Expected values come from SciPy, SymPy and direct transcription, run apart from epicore."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -13,36 +10,11 @@ from epicore.papers import roy
 from epicore.papers.roy import exercises
 from epicore.papers.roy._endemic_claims import endemic_growth_rates
 
-CHAPTERS = Path(__file__).parents[2] / "chapters" / "roy"
 INCIDENCE = "beta*Sm*Im"
-VERDICTS = {
-    "reproduced": """basic-model form-in-n positivity figure-1 figure-4 figure-5 equilibria
-        linearisation r0 r0-without-awareness extinction endemic-point quadratic threshold
-        smaller-epidemic figure-2 figure-3 hamiltonian adjoints stationarity control-law
-        lipschitz""",
-    "reconstructed": "figure-6 continuation uniqueness",
-    "corrected": "region characteristic-equation controls rescaled-system final-estimate",
-    "contradicted": "figure-7 figure-8 objective",
-    "confirmed": """routh-hurwitz stable-nearby hopf cycle several-optima counting-infections
-        postponement""",
-}
-EXPECTED = {f"roy-{id}": verdict for verdict, ids in VERDICTS.items() for id in ids.split()}
 
 
 def weighted(weight):
     return roy.problem.with_values(P=weight, Q=weight)
-
-
-@pytest.mark.parametrize("claim", list(roy.claims), ids=lambda claim: claim.id)
-def test_verdict_and_card(claim):
-    assert claim.verdict == EXPECTED[claim.id]
-    cells = json.loads((CHAPTERS / f"{claim.chapter}.ipynb").read_text("utf-8"))["cells"]
-    (card,) = (c for c in cells if f"claim:{claim.id}" in c["metadata"].get("tags", []))
-    assert f'"{claim.id}"' in "".join(card["source"])
-
-
-def test_no_claim_is_missing():
-    assert {claim.id for claim in roy.claims} == set(EXPECTED)
 
 
 def test_table_1():

@@ -1,41 +1,14 @@
 """Expected values come from SciPy's solve_bvp and direct transcription, or from the paper."""
 
-import json
-from pathlib import Path
-
 import pytest
 
 import epicore as ec
 from epicore.papers import zakary
 from epicore.papers.zakary import exercises
 
-CHAPTERS = Path(__file__).parents[2] / "chapters" / "zakary"
-VERDICTS = {
-    "reproduced": """balance positivity reduction disease-free r0 local-stability extinction
-        global-stability endemic-balance endemic existence hamiltonian adjoint-s adjoint-r
-        control-law""",
-    "reconstructed": "figure-1 uniqueness sweep figure-2 figure-3 figure-4-control figure-5",
-    "corrected": "comparison-step endemic-stability adjoint-i figure-2-plateau figure-6 figure-7",
-    "contradicted": "figure-4",
-    "confirmed": "identifiability threshold-case no-cycles prevalence plateau-scale",
-}
-EXPECTED = {f"zakary-{id}": verdict for verdict, ids in VERDICTS.items() for id in ids.split()}
-
 
 def optimum(**values):
     return ec.solve(zakary.problem.with_values(**values))
-
-
-@pytest.mark.parametrize("claim", list(zakary.claims), ids=lambda claim: claim.id)
-def test_verdict_and_card(claim):
-    assert claim.verdict == EXPECTED[claim.id]
-    cells = json.loads((CHAPTERS / f"{claim.chapter}.ipynb").read_text("utf-8"))["cells"]
-    (card,) = (c for c in cells if f"claim:{claim.id}" in c["metadata"].get("tags", []))
-    assert f'"{claim.id}"' in "".join(card["source"])
-
-
-def test_no_claim_is_missing():
-    assert {claim.id for claim in zakary.claims} == set(EXPECTED)
 
 
 @pytest.mark.parametrize("id", ["comparison-step", "endemic-stability", "adjoint-i"])

@@ -1,0 +1,53 @@
+"""The verdict on every claim, as worked out without epicore."""
+
+import pytest
+
+from epicore.papers import joshi, roy, zakary
+
+ZAKARY = {
+    "reproduced": """balance positivity reduction disease-free r0 local-stability extinction
+        global-stability endemic-balance endemic existence hamiltonian adjoint-s adjoint-r
+        control-law""",
+    "reconstructed": "figure-1 uniqueness sweep figure-2 figure-3 figure-4-control figure-5",
+    "corrected": "comparison-step endemic-stability adjoint-i figure-2-plateau figure-6 figure-7",
+    "contradicted": "figure-4",
+    "confirmed": "identifiability threshold-case no-cycles prevalence plateau-scale",
+}
+ROY = {
+    "reproduced": """basic-model form-in-n positivity figure-1 figure-4 figure-5 equilibria
+        linearisation r0 r0-without-awareness extinction endemic-point quadratic threshold
+        smaller-epidemic figure-2 figure-3 hamiltonian adjoints stationarity control-law
+        lipschitz""",
+    "reconstructed": "figure-6 continuation uniqueness",
+    "corrected": "region characteristic-equation controls rescaled-system final-estimate",
+    "contradicted": "figure-7 figure-8 objective",
+    "confirmed": """routh-hurwitz stable-nearby hopf cycle several-optima counting-infections
+        postponement""",
+}
+JOSHI = {
+    "reproduced": """lower-risk positivity disease-free r0 r0-values instability existence
+        hamiltonian adjoints switching first-derivative second-derivative singular-control
+        legendre-clebsch""",
+    "reconstructed": """sweep uniqueness no-singular-arc figure-1 figure-2 figure-3 figure-4
+        figure-5""",
+    "corrected": "total region local-stability control-set",
+    "contradicted": "start",
+    "confirmed": """critical-education floor extinction endemic always-admissible long-horizon
+        horizon""",
+}
+EXPECTED = {
+    f"{paper}-{id}": verdict
+    for paper, verdicts in {"zakary": ZAKARY, "roy": ROY, "joshi": JOSHI}.items()
+    for verdict, ids in verdicts.items()
+    for id in ids.split()
+}
+CLAIMS = [*zakary.claims, *roy.claims, *joshi.claims]
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.id)
+def test_verdict(claim):
+    assert claim.verdict == EXPECTED[claim.id]
+
+
+def test_no_claim_is_missing():
+    assert {claim.id for claim in CLAIMS} == set(EXPECTED)
