@@ -126,6 +126,23 @@ def test_orbits_start_by_click_and_by_keyboard_and_are_shared(page, pages):
     assert [(o["x"][-1], o["y"][-1]) for o in orbits] == [pytest.approx((0.5, 0.25), abs=1e-6)] * 3
 
 
+def test_a_redraw_drops_what_is_gone_and_the_panel_follows_its_contents(page, pages):
+    (panel,) = open_panels(page, pages["phase"])
+    first = panel.drawing()
+    panel.node.locator(".ec-chart > svg").click(position={"x": 500, "y": 50})
+    assert panel.drawing() != first
+    panel.click("Reset")
+    assert panel.drawing() == first
+    page.set_viewport_size(PHONE)
+    page.wait_for_function(
+        """() => {
+            const box = document.querySelector(".ec-live");
+            return box.querySelector(".ec-chart > svg").clientHeight < 340 &&
+                box.offsetHeight === box.firstChild.offsetHeight;
+        }"""
+    )
+
+
 def test_a_grid_snaps_and_says_so(page, pages):
     (panel,) = open_panels(page, pages["grid"])
     panel.type(3.6)
