@@ -8,8 +8,8 @@ import numpy as np
 from epicore._progress import Progress
 from epicore.control._diagnosis import explain_no_convergence
 from epicore.control._estimate import Estimate, estimate
-from epicore.control._ipopt import SOLVED
 from epicore.control._pieces import Candidate
+from epicore.control._programme import SOLVED
 from epicore.control._scales import Scales
 from epicore.control._start import Start, only_tighten
 from epicore.control._structure import Plan, fixed_plan

@@ -2,8 +2,8 @@
 
 import operator
 import threading
-from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache, reduce
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import casadi
@@ -64,31 +64,54 @@ def column(*parts: Any) -> Any:
 
 
 class Rows:
-    """A function applied to each row of an array, with no copying and no Python in the loop.
+    """A function applied to each row of some arrays, with no Python in the loop.
 
-    With ``carry``, a pair (symbol, its next value), a value is handed on from row to row.
+    ``shared`` is one more input, the same for every row.
     """
 
-    def __init__(self, row: Any, result: Any, carry: tuple[Any, Any] | None = None) -> None:
-        inputs, outputs = [row], [result]
-        if carry:
-            inputs, outputs = [carry[0], row], [casadi.densify(carry[1]), result]
-        function = casadi.Function("row", inputs, outputs, {"cse": True})
-        self.width, self._results = row.numel(), [output.numel() for output in outputs]
+    def __init__(self, inputs: Sequence[Any], result: Any, shared: Any = None) -> None:
+        self.width, self.results = inputs[0].numel(), result.numel()
+        inputs = [*inputs, *([] if shared is None else [shared])]
+        function = casadi.Function("row", inputs, [result], {"cse": True})
+        once = [] if shared is None else [[part is shared for part in inputs], [False]]
+        self._mapped = lru_cache(maxsize=12)(lambda count: function.map(count, *once).buffer())
 
-        @lru_cache(maxsize=12)
-        def repeated(count: int) -> Any:
-            many = function.mapaccum(count, {"base": -1}) if carry else function.map(count)
-            return many.buffer()
+    def __call__(self, *arrays: Array) -> Array:
+        """Return one row of results a row."""
+        return self.fill(np.empty((*arrays[0].shape[:-1], self.results)), arrays)
 
-        self._repeated = repeated
-
-    def __call__(self, rows: Array, first: Array | None = None) -> Array:
-        buffer, run = self._repeated(rows.size // self.width)
-        inputs = [np.ascontiguousarray(part) for part in (first, rows) if part is not None]
-        outputs = [np.empty((*rows.shape[:-1], width)) for width in self._results]
-        for index, (given, result) in enumerate(zip(inputs, outputs, strict=True)):
-            buffer.set_arg(index, given.data)
-            buffer.set_res(index, result.data)
+    def fill(self, results: Array, arrays: Iterable[Array]) -> Array:
+        """Write the results into an array."""
+        buffer, run = self._mapped(results.size // self.results)
+        inputs = list(map(np.ascontiguousarray, arrays))
+        for index, array in enumerate(inputs):
+            buffer.set_arg(index, array.data)
+        buffer.set_res(0, results.data)
         run()
-        return outputs[-1]
+        return results
+
+
+class Recurrence:
+    """The same, where a row's result begins with the value that ``carried`` has in the next row.
+
+    Each row reads the memory that the last one wrote. That is quicker to run than CasADi's
+    ``mapaccum``, and far quicker to build, but CasADi does not promise it: see `recurrences_work`.
+    """
+
+    def __init__(self, carried: Any, inputs: Sequence[Any], result: Any) -> None:
+        unread = casadi.SX.sym("unread", result.numel() - carried.numel())
+        self._rows = Rows([column(carried, unread), *inputs], result)
+
+    def __call__(self, first: Array, *arrays: Array) -> Array:
+        chain = np.empty((len(arrays[0]) + 1, self._rows.results))
+        chain[0, : len(first)] = first
+        return self._rows.fill(chain[1:], (chain, *arrays))
+
+
+@cache
+def recurrences_work() -> bool:
+    """Tell whether this release of CasADi maps over rows in order and in place."""
+    total, term = casadi.SX.sym("total"), casadi.SX.sym("term")
+    terms = np.arange(100.0)
+    sums = Recurrence(total, [term], total + term)(np.zeros(1), terms)
+    return np.array_equal(sums[:, 0], terms.cumsum())

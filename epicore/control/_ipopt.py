@@ -4,19 +4,19 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import casadi
 import numpy as np
 
+from epicore.control._programme import FEASIBLE, STATIONARY, Copies, Result, Values, stretches
 from epicore.model._numeric import Array
 
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
-    "tol": 1e-7,
-    "constr_viol_tol": 1e-10,
+    "tol": STATIONARY,
+    "constr_viol_tol": FEASIBLE,
     "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_iter": 8,
@@ -39,34 +39,6 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }
-SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-
-
-class Block:
-    """An objective term and some constraints in a few variables, differentiated once."""
-
-    def __init__(self, variables: Any, data: Any, objective: Any, constraints: Any) -> None:
-        self.rows, self.data = constraints.numel(), data.numel()
-        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("y", self.rows)
-        lagrangian = weight * objective + casadi.dot(multipliers, constraints)
-        jacobian = casadi.jacobian(constraints, variables)
-        hessian = casadi.triu(casadi.hessian(lagrangian, variables)[0])
-        self.jacobian_at, self.hessian_at = (
-            np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (jacobian, hessian)
-        )
-        results = {
-            "objective": casadi.densify(objective),
-            "constraints": casadi.densify(constraints),
-            "gradient": casadi.densify(casadi.gradient(objective, variables)),
-            "jacobian": casadi.vec(jacobian.nz[:]),
-        }
-        self.functions = {
-            name: casadi.Function(name, [variables, data], [result])
-            for name, result in results.items()
-        }
-        self.functions["hessian"] = casadi.Function(
-            "hessian", [variables, data, weight, multipliers], [casadi.vec(hessian.nz[:])]
-        )
 
 
 def _summed(shape: tuple[int, int], places: Any, values: Any) -> Any:
@@ -114,45 +86,36 @@ def _deferred_interrupt() -> Iterator[list[int]]:
         raise KeyboardInterrupt
 
 
-@dataclass(frozen=True)
-class Result:
-    status: str
-    variables: Array
-    multipliers: Array
+class Ipopt:
+    """Assembling the derivatives from the blocks' own keeps the set-up cheap on any mesh."""
 
-
-class Programme:
-    """A nonlinear programme. Each block comes with the indices of its variables, one row a copy.
-
-    Assembling the derivatives from the blocks' own keeps the set-up cheap on any mesh.
-    """
-
-    def __init__(self, size: int, blocks: Sequence[tuple[Block, Any]]) -> None:
+    def __init__(self, size: int, blocks: Sequence[Copies]) -> None:
+        rows = stretches([block.rows * len(index) for block, index in blocks])
+        lengths = [block.data * len(index) for block, index in blocks]
+        *own, shared = stretches([*lengths, blocks[0].block.shared])
         z, weight = casadi.MX.sym("z", size), casadi.MX.sym("weight")
-        data = casadi.MX.sym("data", sum(block.data * len(index) for block, index in blocks))
-        y = casadi.MX.sym("y", sum(block.rows * len(index) for block, index in blocks))
+        data, y = casadi.MX.sym("data", shared.stop), casadi.MX.sym("y", rows[-1].stop)
         values: dict[str, list[Any]] = {name: [] for name in blocks[0][0].functions}
         places: dict[str, list[Any]] = {"gradient": [], "jacobian": [], "hessian": []}
-        row = used = 0
-        for block, index in blocks:
+        for (block, index), own_rows, own_data in zip(blocks, rows, own, strict=True):
             copies = len(index)
             inputs = [
                 casadi.reshape(z[index.ravel().tolist()], -1, copies),
-                casadi.reshape(data[used : used + block.data * copies, 0], block.data, copies),
+                casadi.reshape(data[own_data, 0], block.data, copies),
+                data[shared, 0],
                 weight,
-                casadi.reshape(y[row : row + block.rows * copies, 0], block.rows, copies),
+                casadi.reshape(y[own_rows, 0], block.rows, copies),
             ]
             for name, function in block.functions.items():
                 result = function.map(copies)(*inputs[: function.n_in()])
                 values[name].append(casadi.vec(result))
-            rows = row + block.rows * np.arange(copies)[:, None] + block.jacobian_at[0]
+            at = own_rows.start + block.rows * np.arange(copies)[:, None] + block.jacobian_at[0]
             pairs = np.array([index[:, side].ravel() for side in block.hessian_at])
             places["gradient"].append([index.ravel(), 0 * index.ravel()])
-            places["jacobian"].append([rows.ravel(), index[:, block.jacobian_at[1]].ravel()])
+            places["jacobian"].append([at.ravel(), index[:, block.jacobian_at[1]].ravel()])
             places["hessian"].append(np.sort(pairs, axis=0))
-            row, used = row + block.rows * copies, used + block.data * copies
         stacked = {name: casadi.vertcat(*parts) for name, parts in values.items()}
-        shapes = {"gradient": (size, 1), "jacobian": (row, size), "hessian": (size, size)}
+        shapes = {"gradient": (size, 1), "jacobian": (y.numel(), size), "hessian": (size, size)}
         gradient, jacobian, hessian = (
             _summed(shape, np.hstack(places[name]), stacked[name]) for name, shape in shapes.items()
         )
@@ -177,14 +140,20 @@ class Programme:
         self._bound_multipliers = casadi.Function("pull", [z, data, y], [casadi.densify(pull)])
         self._solvers: dict[bool, Any] = {}
 
-    def solve(
-        self, arrays: dict[str, Array], multipliers: Array | None, report: Callable[[], bool]
-    ) -> Result:
-        """Solve from CasADi's x0, p, lbx, ubx, lbg and ubg; with multipliers, start warm."""
+    def solve(self, values: Values, multipliers: Array | None, report: Callable[[], bool]) -> Result:
+        """Solve; with multipliers, start warm. ``report`` is called at each iteration."""
         warm = multipliers is not None
         if warm not in self._solvers:
             options = {**self._options, "ipopt": {**_OPTIONS, **(_WARM if warm else _COLD)}}
             self._solvers[warm] = casadi.nlpsol("collocation", "ipopt", self._nlp, options)
+        arrays = {
+            "x0": values.start,
+            "p": np.append(values.data, values.shared),
+            "lbx": values.lower,
+            "ubx": values.upper,
+            "lbg": np.where(values.equal, 0, -np.inf),
+            "ubg": np.where(values.ignored, np.inf, 0),
+        }
         solver, inputs = self._solvers[warm], {k: casadi.DM(v) for k, v in arrays.items()}
         if warm:
             inputs["lam_g0"] = casadi.DM(multipliers)

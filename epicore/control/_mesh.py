@@ -23,7 +23,8 @@ def spread(edges: Array, parts: Array) -> Array:
 
 def pin(edges: Array, times: Iterable[float], keep: Iterable[float] = ()) -> Array:
     """Make each time an edge: move a near edge to it, unless that one is kept, or add one."""
-    times = list(times)
+    if not (times := list(times)):
+        return edges
     mesh, kept = edges.tolist(), {edges[0], edges[-1], *keep, *times}
     close = 1e-10 * (edges[-1] - edges[0])
     for time in times:

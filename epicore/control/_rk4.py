@@ -6,32 +6,30 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from epicore.control._casadi import Rows, column
-from epicore.control._pieces import INSIDE, Candidate, Pieces, combine
+from epicore.control._casadi import Recurrence, column
+from epicore.control._pieces import INSIDE, Candidate, Pieces, combine, powers, slopes
 from epicore.control._scales import largest
 from epicore.control._system import Form, System
 from epicore.model._numeric import Array
 
 NODES = (0.0, 0.5, 1.0)
-# From (value at 0, value at 1, slope at 0, slope at 1) to a cubic's coefficients.
-_HERMITE = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]], dtype=float)
+# A step's cubic is held as its values where the step ends, in the middle and where it begins, and
+# its slope there. These matrices give its coefficients, for a step forwards and a step backwards.
+_AHEAD = np.linalg.inv(np.vstack([powers(NODES[::-1], 4), slopes((0.0,), 4)]))
+_BEHIND = np.linalg.inv(np.vstack([powers(NODES, 4), -slopes((1.0,), 4)]))
 # A step whose cubic bulges by this share of the curve's size is outside RK4's stable range.
 _MOST_BULGE = 0.1
+_BULGE = np.array([-0.5, 1, -0.5, 0])
 
 
-def _step(rate: Any, y: Any, h: Any) -> tuple[Any, Any]:
-    """Take one step; return its end, and the ends and slopes that define its cubic."""
+def _step(rate: Any, y: Any, h: Any) -> list[Any]:
+    """Take one step, and return Hermite's cubic across it."""
     k1 = rate(0, y)
     k2 = rate(1, y + h / 2 * k1)
     k3 = rate(1, y + h / 2 * k2)
     k4 = rate(2, y + h * k3)
     end = y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
-    return end, casadi.horzcat(y, end, h * k1, h * rate(2, end))
-
-
-def _three_points(cubic: Any) -> list[Any]:
-    middle = (cubic[:, 0] + cubic[:, 1]) / 2 + (cubic[:, 2] - cubic[:, 3]) / 8
-    return [cubic[:, 0], middle, cubic[:, 1]]
+    return [end, (y + end) / 2 + h / 8 * (k1 - rate(2, end)), y, h * k1]
 
 
 def _proposal(u: Any, slope: Any, curvature: Any, lower: Any, upper: Any, linear: bool) -> Any:
@@ -48,46 +46,52 @@ def _proposal(u: Any, slope: Any, curvature: Any, lower: Any, upper: Any, linear
     return casadi.fmin(casadi.fmax(best, lower), upper)
 
 
-def _compile(form: Form) -> tuple[Rows, Rows]:
-    """Build the forward and the backward step; both read the same row."""
-    symbol = casadi.SX.sym
-    t, h, u, cubic = symbol("t"), symbol("h"), symbol("u", form.m, 3), symbol("x", form.n, 4)
-    lower, upper = symbol("lower", form.m), symbol("upper", form.m)
-    row = column(u, cubic, t, h, lower, upper, form.p)
+def _compile(form: Form) -> tuple[Recurrence, Recurrence]:
+    """Build the forward and the backward step. Each also keeps the running totals of its pass."""
+    symbol, m = casadi.SX.sym, form.m
+    t, h, u, y = symbol("t"), symbol("h"), symbol("u", m, 3), symbol("y", form.n)
+    cost, cubic = symbol("cost"), symbol("x", form.n, 4)
+    lower, upper, totals = symbol("lower", m), symbol("upper", m), symbol("totals", m, 3)
+    step = column(u, t, h, lower, upper, form.p)
     times = [t + h * s for s in (INSIDE, 0.5, 1 - INSIDE)]
     rate, running, pull = (form.function(part) for part in (form.f, form.running, form.h_x))
-    y = symbol("y", form.n)
 
-    end, ahead = _step(lambda i, x: rate(times[i], x, u[:, i], 0, form.p), y, h)
-    costs = [running(times[i], x, u[:, i], 0, form.p) for i, x in enumerate(_three_points(ahead))]
+    ahead = _step(lambda i, x: rate(times[i], x, u[:, i], 0, form.p), y, h)
+    costs = [running(times[i], ahead[2 - i], u[:, i], 0, form.p) for i in range(3)]
     simpson = h / 6 * (costs[0] + 4 * costs[1] + costs[2])
-    forward = Rows(row, column(ahead, simpson), carry=(y, end))
+    forward = Recurrence(column(cost, y), [step], column(cost + simpson, *ahead))
 
-    states = _three_points(cubic)
-    end, behind = _step(
-        lambda i, a: pull(times[2 - i], states[2 - i], u[:, 2 - i], a, form.p), y, h
-    )
-    behind = casadi.horzcat(behind[:, 1], behind[:, 0], -behind[:, 3], -behind[:, 2])
+    behind = _step(lambda i, a: pull(times[2 - i], cubic[:, i], u[:, 2 - i], a, form.p), y, h)
     shape = form.function(form.h_u, form.h_uu)
-    shapes = [
-        shape(times[i], states[i], u[:, i], a, form.p) for i, a in enumerate(_three_points(behind))
-    ]
+    shapes = [shape(times[i], cubic[:, 2 - i], u[:, i], behind[i], form.p) for i in range(3)]
     slope, curvature = (casadi.horzcat(*part) for part in zip(*shapes, strict=True))
-    proposal = casadi.vertcat(
-        *(
-            _proposal(u[j, :], slope[j, :], curvature[j, :], lower[j], upper[j], form.linear[j])
-            for j in range(form.m)
-        )
-    )
-    return forward, Rows(row, column(behind, proposal, curvature), carry=(y, end))
+    residuals, sums = [], []
+    for j, linear in enumerate(form.linear):
+        best = _proposal(u[j, :], slope[j, :], curvature[j, :], lower[j], upper[j], linear)
+        residuals.append(best - u[j, :])
+        change, size = totals[j, 0], totals[j, 1]
+        if linear:
+            change += h * casadi.fabs(residuals[j][0])
+        else:
+            change = casadi.mmax(casadi.horzcat(change, casadi.fabs(residuals[j])))
+            size = casadi.mmax(casadi.horzcat(size, casadi.fabs(best), casadi.fabs(u[j, :])))
+        sums.append(casadi.horzcat(change, size, totals[j, 2] + casadi.sum2(curvature[j, :])))
+    results = column(casadi.vertcat(*sums), *behind, casadi.vertcat(*residuals), curvature)
+    return forward, Recurrence(column(totals, y), [step, column(cost, cubic)], results)
 
 
 class Outcome(NamedTuple):
-    """A control by (step, node, control), its cost, and the change that its law asks for."""
+    """A control, its cost, and the change that its law asks for, flat by (step, node, control).
+
+    ``changes`` has each control's largest change, or its integral if the control is linear, and
+    ``sizes`` its largest value before or after.
+    """
 
     u: Array
     cost: float
     residual: Array
+    changes: list[float]
+    sizes: list[float]
     curvature: Array
     states: Array
     adjoints: Array
@@ -100,42 +104,43 @@ class Passes:
         self.system, self.edges, form = system, edges, system.form
         self.h = edges[1:] - edges[:-1]
         self._forward, self._backward = system.problem.cached("rk4", lambda: _compile(form))
-        self._rows = np.zeros((len(self.h), self._forward.width))
-        self._u, self._x = slice(3 * form.m), slice(3 * form.m, 3 * form.m + 4 * form.n)
-        rest = self._rows[:, self._x.stop :]
-        rest[:, 0], rest[:, 1] = edges[:-1], self.h
-        rest[:, 2:] = np.concatenate([system.lower, system.upper, system.p])
+        shared = np.concatenate([system.lower, system.upper, system.p])
+        self._steps = np.empty((len(self.h), 3 * form.m + 2 + len(shared)))
+        rest = self._steps[:, 3 * form.m :]
+        rest[:, 0], rest[:, 1], rest[:, 2:] = edges[:-1], self.h, shared
+        self._lower, self._upper = np.tile([system.lower, system.upper], 3 * len(self.h))
+        self._start, self._end = np.zeros(1 + form.n), np.zeros(3 * form.m + form.n)
+        self._start[1:] = system.initial
 
     def __call__(self, u: Array, careful: bool = True) -> Outcome | None:
-        """Run both passes. None means that the mesh is too coarse, which ``careful`` looks for."""
-        rows, steps, width = self._rows, len(u), 4 * self.system.form.n
-        rows[:, self._u] = u.reshape(steps, -1)
-        ahead = self._forward(rows, self.system.initial)
-        rows[:, self._x] = ahead[:, :width]
-        states = ahead[:, :width].reshape(steps, 4, -1)
-        terminal, gradient = self.system.terminal(states[-1, 1])
-        behind = self._backward(rows[::-1], gradient)
-        cost = float(ahead[:, -1].sum()) + terminal
-        adjoints = behind[::-1, :width].reshape(steps, 4, -1)
-        if not math.isfinite(cost + behind.sum()):
-            return None
-        if careful:
-            cubics = np.concatenate([states, adjoints], axis=2)
-            if (
-                largest(cubics[:, 2] - cubics[:, 3]) > 8 * _MOST_BULGE * largest(cubics[:, :2])
-            ).any():
-                return None
-        law = behind[::-1, width:].reshape(steps, 2, 3, -1)
-        return Outcome(u, cost, law[:, 0] - u, law[:, 1], states, adjoints)
+        """Run both passes with a control, clipped to its bounds.
 
-    def control(self, u: Array) -> Pieces:
-        """Return a control as curves."""
-        return Pieces.through(self.edges, NODES, u.transpose(1, 0, 2))
+        None means that the mesh is too coarse, which ``careful`` looks for.
+        """
+        steps, n, m = self._steps, self.system.form.n, self.system.form.m
+        u = np.minimum(np.maximum(u.ravel(), self._lower), self._upper)
+        steps[:, : 3 * m] = u.reshape(len(steps), -1)
+        ahead = self._forward(self._start, steps)
+        terminal, self._end[3 * m :] = self.system.terminal(ahead[-1, 1 : 1 + n])
+        behind = self._backward(self._end, steps[::-1], ahead[::-1])[::-1]
+        cost, totals = ahead.item(-1, 0) + terminal, behind[0, : 3 * m + n].tolist()
+        if not math.isfinite(cost + sum(totals) + sum(ahead[-1].tolist())):
+            return None
+        states, adjoints = ahead[:, 1:], behind[:, 3 * m : -6 * m]
+        if careful:
+            cubics = np.concatenate([self._by_node(states), self._by_node(adjoints)], axis=2)
+            if (largest(combine(_BULGE, cubics)) > _MOST_BULGE * largest(cubics[:3:2])).any():
+                return None
+        residual, curvature = behind[:, -6 * m : -3 * m].ravel(), behind[:, -3 * m :]
+        return Outcome(u, cost, residual, totals[:m], totals[m : 2 * m], curvature, states, adjoints)
+
+    def _by_node(self, rows: Array, nodes: int = 4) -> Array:
+        return rows.reshape(len(self.h), nodes, -1).transpose(1, 0, 2)
 
     def candidate(self, outcome: Outcome) -> Candidate:
         """Return an outcome as curves."""
-        x, adjoint = (
-            Pieces(self.edges, combine(_HERMITE, cubics.transpose(1, 0, 2)))
-            for cubics in (outcome.states, outcome.adjoints)
+        return Candidate(
+            Pieces(self.edges, combine(_AHEAD, self._by_node(outcome.states))),
+            Pieces.through(self.edges, NODES, self._by_node(outcome.u, 3)),
+            Pieces(self.edges, combine(_BEHIND, self._by_node(outcome.adjoints))),
         )
-        return Candidate(x, self.control(outcome.u), adjoint)

@@ -1,6 +1,7 @@
 """The typical size of each quantity, so that no tolerance depends on the user's units."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,12 +32,14 @@ def largest(values: Array) -> Array:
     return np.asarray(np.maximum.reduce(flat, axis=1))
 
 
-def control_scale(system: System, u: Array) -> Array:
-    """Return each control's size: its range if it is linear, or else its largest value."""
-    width, size = system.upper - system.lower, largest(u)
-    bounded = np.isfinite(width) & (width > 0)
-    size = np.where(bounded & (system.linear | (size < 1e-6 * width)), width, size)
-    return np.where(size > 1e-12, size, 1.0)
+def control_scale(system: System, sizes: Iterable[float]) -> list[float]:
+    """Return each control's scale: its range if it is linear or idle, or else its size."""
+    scales = []
+    for (lower, upper), linear, size in zip(system.bounds, system.form.linear, sizes, strict=True):
+        width = upper - lower
+        scale = width if 0 < width < math.inf and (linear or size < 1e-6 * width) else size
+        scales.append(scale if scale > 1e-12 else 1.0)
+    return scales
 
 
 def measure(system: System, t: Array, x: Array, u: Array, point: Point, weights: Array) -> Scales:
@@ -44,7 +47,7 @@ def measure(system: System, t: Array, x: Array, u: Array, point: Point, weights:
     x_scale = np.fmax(largest(x), np.abs(system.target))
     idle = (system.initial == 0) & (x_scale <= 1e-10 * x_scale.max())
     x_scale = np.where(idle, x_scale.max() or 1.0, x_scale)
-    u_scale = control_scale(system, u)
+    u_scale = np.array(control_scale(system, largest(u).tolist()))
     middle = len(t) // 2
     moved = system.at(t[middle], x[middle] + 0.1 * x_scale, u[middle] + 0.1 * u_scale)
     terminal, gradient = system.terminal(x[-1, -1])

@@ -10,6 +10,7 @@ import numpy as np
 from epicore._errors import SolveError
 from epicore._progress import Progress
 from epicore.control._anderson import Anderson, Secants, repelling_direction
+from epicore.control._casadi import recurrences_work
 from epicore.control._estimate import Estimate, estimate
 from epicore.control._mesh import nearest, pin, split, spread
 from epicore.control._pieces import Candidate, Pieces, node_times, sample
@@ -59,6 +60,8 @@ def why_not(system: System) -> str | None:
         return "it cannot impose constraints or a fixed end state"
     if not np.isfinite((system.upper - system.lower)[system.linear]).all():
         return "a control enters linearly and lacks a bound"
+    if not recurrences_work():
+        return "it cannot run on this release of CasADi (3.7 and 3.8 will do)"
     return None
 
 
@@ -70,7 +73,7 @@ class Learnt(NamedTuple):
 
     def on(self, edges: Array) -> Secants:
         """Carry the secants over to another mesh by linear interpolation."""
-        if np.array_equal(edges, self.edges):
+        if edges is self.edges:
             return self.secants
         old, new = (node_times(mesh, NODES).T.ravel() for mesh in (self.edges, edges))
         place = np.interp(new, old, np.arange(old.size))
@@ -90,8 +93,9 @@ class Sweep:
         self.system, self.accelerate, self.damping = system, accelerate, damping
         self.history: list[Pass] = []
         self.learnt: Learnt | None = None
-        self._progress, self._switches = progress, bool(system.linear.any())
-        self._scale: Array
+        self._progress, self._linear = progress, system.linear.tolist()
+        self._switches = any(self._linear)
+        self._scale: list[float]
 
     def run(self, edges: Array, guess: Pieces, warm: bool) -> tuple[Candidate, Estimate]:
         """Iterate, measure the error, refine the mesh, and repeat until all is within tolerance."""
@@ -101,7 +105,7 @@ class Sweep:
         # A first mesh is sure to change, so a rough answer on it will do.
         rough = self.accelerate and not warm
         for _ in range(_MOST_ROUNDS):
-            work = sum(len(done._u) for done in self.history)
+            work = sum(len(done._edges) for done in self.history)
             if len(edges) > _MOST_STEPS or work > _MOST_WORK:
                 break
             passes = Passes(system, edges)
@@ -129,11 +133,13 @@ class Sweep:
         )
 
     def _on_mesh(self, control: Pieces, edges: Array) -> Array:
-        if np.array_equal(edges, control.edges):
+        if edges is control.edges:
             u = control.at_nodes(NODES).transpose(1, 0, 2)
         else:
             u = sample(control, node_times(edges, NODES).T)
-        return self.system.clip(np.where(self.system.form.linear, u[:, 1:2], u))
+        if self._switches:
+            u = np.where(self.system.form.linear, u[:, 1:2], u)
+        return u
 
     def _next_mesh(self, edges: Array, errors: Estimate, state: str, rough: bool) -> Array:
         if state != "converged":
@@ -155,6 +161,7 @@ class Sweep:
         inner = (at > 0) & (at < len(edges) - 1) & ~np.isin(edges[at], system.breaks)
         edges[at[inner]] = errors.corners[inner]
         u = self._on_mesh(candidate.u, edges)
+        u = u.reshape(-1, system.form.m)
         bound = np.where(u > (system.lower + system.upper) / 2, system.upper, system.lower)
         passes = Passes(system, edges)
         outcome = passes(np.where(system.linear, bound, u))
@@ -164,18 +171,15 @@ class Sweep:
 
     def _record(self, passes: Passes, outcome: Outcome, rescale: bool = True) -> float:
         """Keep a pass for the history; return its change as a multiple of what is allowed."""
-        system, u = self.system, outcome.u
+        system, size, excess = self.system, 0.0, 0.0
         if rescale:
-            self._scale = control_scale(system, np.array([u, u + outcome.residual]))
-        change = np.abs(outcome.residual) / self._scale
-        size = float(change.max())
-        excess = size / _CHANGE
-        if self._switches:
+            self._scale = control_scale(system, outcome.sizes)
+        for change, scale, linear in zip(outcome.changes, self._scale, self._linear, strict=True):
             # A bang-bang control is judged by how far its switches would move.
-            sizes = np.where(system.linear, passes.h @ change[:, 0] / system.span, largest(change))
-            size, excess = sizes.max(), (sizes / np.where(system.linear, _SHIFT, _CHANGE)).max()
+            own = change / scale / (system.span if linear else 1)
+            size, excess = max(size, own), max(excess, own / (_SHIFT if linear else _CHANGE))
         cost = system.problem._sign * outcome.cost
-        self.history.append(Pass(cost, float(size), system.problem.controls, passes.edges, u))
+        self.history.append(Pass(cost, size, system.problem.controls, passes.edges, outcome.u))
         self._progress.advance(detail="sweep")
         # A loose tolerance coarsens the mesh, but an unfinished iteration would mislead it.
         return excess / min(system.tolerance, 1e-5)
@@ -193,8 +197,8 @@ class Sweep:
 
     def _accelerated(self, passes: Passes, best: Outcome, goal: float) -> tuple[Outcome, str]:
         """Take Anderson steps from the cheapest control so far, shortening those that cost more."""
-        system, shape, change = self.system, best.u.shape, self._record(passes, best)
-        weights = np.repeat(passes.h, 3)[:, None] / self._scale**2
+        change = self._record(passes, best)
+        weights = passes.h[:, None] / np.square(3 * self._scale)
         # A switch's secants are tied to its step, so they are no use on another mesh.
         inherited = self.learnt.on(passes.edges) if self.learnt and not self._switches else None
         memory, damping = Anderson(weights.ravel(), inherited), 1.0 if self.learnt else self.damping
@@ -204,8 +208,8 @@ class Sweep:
                 secants = memory.bequest()
                 self.learnt = secants and Learnt(passes.edges, secants)
                 return best, "converged"
-            move = memory.step(best.residual.ravel(), damping).reshape(shape)
-            trial = passes(system.clip(best.u + move), careful=change > _FAR)
+            move = memory.step(best.residual, damping)
+            trial = passes(best.u + move, careful=change > _FAR)
             if trial is None:
                 unstable, damping = unstable + 1, damping / 4
                 if unstable > 6:
@@ -215,7 +219,7 @@ class Sweep:
             trial_change = self._record(passes, trial, rescale=change > _FAR)
             if abs(trial.cost) > 1e100:
                 break
-            secant = (trial.u - best.u).ravel(), (trial.residual - best.residual).ravel()
+            secant = trial.u - best.u, trial.residual - best.residual
             # Near the answer the cost differs by less than the mesh's error, so the change decides.
             rise = trial.cost - best.cost
             if rise <= 0 or (trial_change < change and rise < 1e-3 * abs(best.cost)):
@@ -231,21 +235,22 @@ class Sweep:
 
     def _refuse_a_saddle(self, passes: Passes, outcome: Outcome) -> None:
         """Make sure that a fixed point is a minimum: acceleration can converge to a saddle."""
-        u, scale = outcome.u, self._scale
-        bend = np.where(outcome.curvature > 0, outcome.curvature, scale**-2)
-        metric = (passes.h[:, None, None] * bend).ravel()
-        suspect = repelling_direction(self.learnt.secants, metric) if self.learnt else None
+        suspect = self.learnt and repelling_direction(self.learnt.secants, self._metric(passes, outcome))
         if suspect is None:
             return
-        direction = suspect.reshape(u.shape)
-        direction = 0.05 * direction / np.abs(direction / scale).max()
-        sides = [passes(self.system.clip(u + sign * direction)) for sign in (1, -1)]
+        direction = 0.05 * suspect / (largest(suspect.reshape(-1, len(self._scale))) / self._scale).max()
+        sides = [passes(outcome.u + sign * direction) for sign in (1, -1)]
         costs = [np.inf if side is None else side.cost for side in sides]
         if sum(costs) / 2 < outcome.cost - 1e-9 * abs(outcome.cost) - 1e-300:
             raise self._failure(
                 "found a control that meets Pontryagin's conditions but is no optimum, since "
                 "nearby controls do better"
             )
+
+    def _metric(self, passes: Passes, outcome: Outcome) -> Array:
+        """Weigh each value of the control by its step and the curvature of H."""
+        bend = np.where(outcome.curvature > 0, outcome.curvature, np.power(3 * self._scale, -2))
+        return (passes.h[:, None] * bend).ravel()
 
     def _not_converged(self) -> SolveError:
         causes = "a cheap control, a long horizon or a singular arc can each cause this"

@@ -52,12 +52,12 @@ class Form:
     def pointwise(self) -> Rows:
         normals = (casadi.densify(casadi.jacobian(self.g, v).T) for v in (self.u, self.x))
         results = column(self.f, self.h_x, self.running, self.h_u, self.h_uu, self.g, *normals)
-        return Rows(column(self.t, self.x, self.u, self.adjoint, self.p), results)
+        return Rows([column(self.t, self.x, self.u, self.adjoint)], results, shared=self.p)
 
     @cached_property
     def at_end(self) -> Rows:
         results = column(self.terminal, casadi.gradient(self.terminal, self.x))
-        return Rows(column(self.t, self.x, self.p), results)
+        return Rows([column(self.t, self.x, self.p)], results)
 
 
 class Point(NamedTuple):
@@ -81,7 +81,8 @@ class System:
         self.form = problem.cached("form", lambda: Form(problem))
         self.p = np.array(list(problem.constants.values()))
         self.initial = np.array(list(problem.model.initial.values()))
-        self.lower, self.upper = np.array(list(problem.bounds.values())).T
+        self.bounds = list(problem.bounds.values())
+        self.lower, self.upper = np.array(self.bounds).T
         self.target = np.array(
             [problem.terminal_state.get(x, np.nan) for x in problem.model.states]
         )
@@ -113,8 +114,8 @@ class System:
         n, m, k, evaluate = self.form.n, self.form.m, self.form.k, self.form.pointwise
         rows = np.empty((*t.shape, evaluate.width))
         rows[..., 0], rows[..., 1 : 1 + n], rows[..., 1 + n : 1 + n + m] = t, x, u
-        rows[..., 1 + n + m : 1 + 2 * n + m], rows[..., 1 + 2 * n + m :] = adjoint, self.p
-        values = evaluate(rows)
+        rows[..., 1 + n + m :] = adjoint
+        values = evaluate(rows, self.p)
         a, b = 2 * n + 1, 2 * n + 1 + 2 * m
         return Point(
             values[..., :n],

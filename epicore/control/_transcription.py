@@ -6,16 +6,17 @@ are quadratics: a cubic could oscillate unseen by the quadrature, which is what 
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from math import comb
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
 from epicore.control._arcs import Kind
 from epicore.control._casadi import column
-from epicore.control._ipopt import Block, Programme, Result
+from epicore.control._ipopt import Ipopt
+from epicore.control._newton import Newton
 from epicore.control._pieces import (
     INSIDE,
     RADAU,
@@ -28,6 +29,7 @@ from epicore.control._pieces import (
     sample,
     slopes,
 )
+from epicore.control._programme import Block, Copies, Result, Values
 from epicore.control._scales import Scales
 from epicore.control._structure import Plan
 from epicore.control._system import Form, System
@@ -48,10 +50,16 @@ _FIT = np.linalg.pinv(_BERNSTEIN)
 _LIFT = np.array([0.0, -4.0, 30.0, -60.0, 35.0])
 # IPOPT's tolerances are absolute, and each node carries only a small part of the cost.
 _COST_SIZE = 1e4
+_SHORTEST_PHASE = 1e-7
 
 
-def _blocks(form: Form) -> tuple[Block, Block, Block]:
-    """Return the blocks for an interval, the terminal cost and a phase's length."""
+class _Blocks(NamedTuple):
+    interval: Block
+    phase: Block
+    terminal: Block | None
+
+
+def _blocks(form: Form) -> _Blocks:
     symbol, n, m = casadi.SX.sym, form.n, form.m
     knots, share, basis = symbol("knots", 2), symbol("share", 2), symbol("basis", 16, m)
     states, coefficients = symbol("states", n, 5), symbol("coefficients", 4, m)
@@ -71,34 +79,45 @@ def _blocks(form: Form) -> tuple[Block, Block, Block]:
         cost += h * _WEIGHTS[i] * running
         rows += [h * f / x_scale - velocity[:, i], g / g_scale]
     terminal = form.function(form.terminal)(start + span, x_scale * states[:, 4], 0, 0, form.p)
-    variables, nothing = column(knots, states, coefficients), casadi.SX(0, 1)
-    return (
-        Block(variables, column(share, basis, shared), weight * cost, column(*rows)),
-        Block(states[:, 4], shared, weight * terminal, nothing),
-        Block(knots, nothing, casadi.SX(0), knots[1] - knots[0]),
+    variables, nothing = column(knots, coefficients, states), casadi.SX(0, 1)
+    return _Blocks(
+        Block(variables, column(share, basis), shared, weight * cost, column(*rows)),
+        Block(knots, nothing, shared, casadi.SX(0), _SHORTEST_PHASE + knots[0] - knots[1]),
+        None if terminal.is_zero() else Block(states[:, 4], nothing, shared, weight * terminal, nothing),
     )
 
 
-def _programmes(form: Form) -> Callable[[tuple[int, ...]], Programme]:
-    """Return a function from each phase's number of intervals to the programme.
+class _Programme:
+    """The programme for some numbers of intervals by phase, and its solvers, built when needed.
 
     The variables are the knots, the states node by node, then the controls' coefficients.
     """
-    interval, terminal, phase = _blocks(form)
-    n, m = form.n, form.m
 
-    @lru_cache(maxsize=6)
-    def programme(counts: tuple[int, ...]) -> Programme:
-        total, first_state = sum(counts), len(counts) + 1
-        first_control, steps = first_state + n * (4 * total + 1), np.arange(total)[:, None]
+    def __init__(self, form: Form, blocks: _Blocks, counts: tuple[int, ...]) -> None:
+        n, m, total, self._knots = form.n, form.m, sum(counts), len(counts) + 1
+        first_control, steps = self._knots + n * (4 * total + 1), np.arange(total)[:, None]
         knots = np.arange(len(counts))[:, None] + np.arange(2)
-        states = first_state + 4 * n * steps + np.arange(5 * n)
+        states = self._knots + 4 * n * steps + np.arange(5 * n)
         controls = first_control + 4 * m * steps + np.arange(4 * m)
-        index = np.hstack([np.repeat(knots, counts, axis=0), states, controls])
-        blocks = [(interval, index), (terminal, states[-1:, -n:]), (phase, knots)]
-        return Programme(first_control + 4 * m * total, blocks)
+        places = np.hstack([np.repeat(knots, counts, axis=0), controls, states])
+        self._blocks = [Copies(blocks.interval, places)]
+        if len(counts) > 1:
+            self._blocks.append(Copies(blocks.phase, knots))
+        if blocks.terminal:
+            self._blocks.append(Copies(blocks.terminal, states[-1:, -n:]))
+        self._size = first_control + 4 * m * total
 
-    return programme
+    @cached_property
+    def ipopt(self) -> Ipopt:
+        return Ipopt(self._size, self._blocks)
+
+    @cached_property
+    def newton(self) -> Newton:
+        return Newton(self._size, self._knots, self._blocks)
+
+
+def _programmes(form: Form) -> Callable[[tuple[int, ...]], _Programme]:
+    return lru_cache(maxsize=6)(partial(_Programme, form, _blocks(form)))
 
 
 class Transcription:
@@ -134,30 +153,28 @@ class Transcription:
         shared = np.concatenate(
             [[system.start, system.span, self._weight], scales.x, scales.u, scales.g, system.p]
         )
-        data = [
-            self._shares.T,
-            _BERNSTEIN[self._degrees].reshape(total, -1),
-            np.tile(shared, (total, 1)),
-        ]
-        row_lower, row_upper = np.zeros((2, 4 * total, form.n + form.k))
-        equal = np.repeat(self.plan.following, 4, axis=0)
-        equal[:-1] |= equal[1:] & ~form.mixed  # a state reaches its limit where the arc begins
-        row_lower[:, form.n :] = np.where(equal, 0, -np.inf)
-        row_upper[:-1, form.n :] = np.where(at_end_only, np.inf, 0)
+        data = np.hstack([self._shares.T, _BERNSTEIN[self._degrees].reshape(total, -1)])
+        equal, ignored = np.zeros((2, 4 * total, form.n + form.k), dtype=bool)
+        equal[:, : form.n], along = True, equal[:, form.n :]
+        along[:] = np.repeat(self.plan.following, 4, axis=0)
+        along[:-1] |= along[1:] & ~form.mixed  # a state reaches its limit where the arc begins
+        ignored[:-1, form.n :] = at_end_only & ~along[:-1]
         lower, upper = self._bounds(guarded)
-        lengths = np.diff(self._knots)
-        shortest = 1e-7 + 0 * lengths
-        arrays = {
-            "x0": np.clip(self._variables(guess), lower, upper),
-            "p": np.append(np.hstack(data), shared),
-            "lbx": lower,
-            "ubx": upper,
-            "lbg": np.append(row_lower, shortest),
-            "ubg": np.append(row_upper, np.inf * lengths),
-        }
-        multipliers = np.append(self._multipliers(guess), 0 * lengths) if warm else None
+        phases = np.zeros(len(self._counts) if len(self._counts) > 1 else 0, dtype=bool)
+        values = Values(
+            np.clip(self._variables(guess), lower, upper),
+            data.ravel(),
+            shared,
+            lower,
+            upper,
+            np.append(equal, phases),
+            np.append(ignored, phases),
+        )
         programmes = system.problem.cached("programmes", lambda: _programmes(form))
-        result = programmes(tuple(self._counts.tolist())).solve(arrays, multipliers, report)
+        programme = programmes(tuple(self._counts.tolist()))
+        multipliers = np.append(self._multipliers(guess), phases) if warm else None
+        result = multipliers is not None and programme.newton.solve(values, multipliers)
+        result = result or programme.ipopt.solve(values, multipliers, report)
         return result.status, self._candidate(result)
 
     def _bounds(self, guarded: Any) -> tuple[Array, Array]:
@@ -224,7 +241,8 @@ class Transcription:
             "kjic,kjc->ikj", _BERNSTEIN[self._degrees], controls.reshape(total, -1, 4)
         )
         u = Pieces.through(edges, RADAU, system.clip(values * scales.u))
-        rows = result.multipliers[: -len(self._counts)].reshape(total, 4, -1).transpose(1, 0, 2)
+        rows = result.multipliers[: 4 * total * (n + system.form.k)]
+        rows = rows.reshape(total, 4, -1).transpose(1, 0, 2)
         impulses = rows[..., n:] / (self._weight * scales.g)
         # An impulse at the very end only shifts the adjoints' final values, as a budget's does.
         normals = system.at(edges[-1:], states[-1], u(edges[-1:]).T).g_x[0]

@@ -1,0 +1,161 @@
+r"""Newton's method for a programme whose answer is nearly known. IPOPT takes over if it fails.
+
+These are the steps of a primal-dual interior-point method (Nocedal and Wright 2006, chapter 19),
+with no line search. The multipliers are eliminated, which leaves the matrix :math:`H + J^T D J`,
+with a large constant in :math:`D` for each equality. That matrix is nearly banded, and positive
+definite only where the point is no saddle, so one Cholesky factorisation both gives the step and
+shows that it leads to a minimum.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epicore.control._banded import Banded
+from epicore.control._programme import FEASIBLE, SOLVED, STATIONARY, Copies, Result, Values, stretches
+from epicore.model._numeric import Array
+
+_MOST_STEPS = 40
+_LONGEST_STEP = 0.5
+_EQUALITY = 1e12  # its entry in D; less fails along a state constraint, more drowns H in rounding
+_FIXED = 1e60  # on the diagonal, for a variable that cannot move
+_FLAT, _MOST_SHIFT = 1e-5, 1e9  # added to the diagonal: always, and at most
+_LEAST_BARRIER = 1e-9
+_MULTIPLIER_SIZE = 1e2
+_TO_BOUNDARY = 0.999
+
+
+class _Linearised(NamedTuple):
+    """The Lagrangian's gradient, the constraints, and each block's derivatives by copy."""
+
+    slope: Array
+    g: Array
+    jacobians: list[Array]
+    hessians: list[Array]
+
+
+class _Inequalities:
+    """The constraints that are inequalities, then the bounds, all as ``c <= 0``."""
+
+    def __init__(self, values: Values) -> None:
+        self.rows = np.flatnonzero(~(values.equal | values.ignored))
+        limits = np.array([values.lower, values.upper])
+        side, self.bounded = np.nonzero(np.isfinite(limits) & (values.lower < values.upper))
+        self.sign, self.count, self._size = 2.0 * side - 1, len(self.rows), limits.shape[1]
+        self.limits = np.concatenate([np.zeros(self.count), self.sign * limits[side, self.bounded]])
+
+    def gather(self, by_row: Array, by_variable: Array) -> Array:
+        return np.concatenate([by_row[self.rows], self.sign * by_variable[self.bounded]])
+
+    def on_variables(self, own: Array, signs: Array | float) -> Array:
+        """Add up the bounds' entries by variable."""
+        return np.bincount(self.bounded, signs * own[self.count :], self._size)
+
+
+class Newton:
+    """The solver for one programme; its first ``wide`` variables may occur in any copy."""
+
+    def __init__(self, size: int, wide: int, blocks: Sequence[Copies]) -> None:
+        self._blocks, self._banded = blocks, Banded(size, wide, [places for _, places in blocks])
+        self._places = np.concatenate([places.ravel() for _, places in blocks])
+        self._rows = stretches([block.rows * len(places) for block, places in blocks])
+        self._data = stretches([block.data * len(places) for block, places in blocks])
+
+    def solve(self, values: Values, multipliers: Array) -> Result | None:
+        """Return a local minimum, or None."""
+        z, y, own = values.start, multipliers * ~values.ignored, _Inequalities(values)
+        free, count = values.lower < values.upper, own.count
+        stiffness, fixed = _EQUALITY * values.equal, _FIXED * ~free
+        here = self._linearise(z, y, values)
+        c = own.gather(here.g, z) - own.limits
+        w = own.gather(y, -here.slope) * (c > -1e-4)
+        slack, w = _centred(c, w, max(np.abs(here.g * values.equal).max(), c.max(initial=0)))
+        is_minimum, share = False, 1.0
+        for _ in range(_MOST_STEPS):
+            slope = here.slope + own.on_variables(w, own.sign)
+            unmet = max(np.abs(here.g * values.equal).max(), c.max(initial=0))
+            unsettled = max(np.abs(slope * free).max(), np.abs(c * w).max(initial=0))
+            if is_minimum and unmet <= FEASIBLE and unsettled <= STATIONARY:
+                return Result(SOLVED[0], z, y)
+            if not math.isfinite(unmet + unsettled):
+                return None
+            # The barrier falls fast after a full step, and hardly at all after a blocked one.
+            barrier = max(slack @ w / max(len(w), 1) * max((1 - share) ** 2, 0.01), _LEAST_BARRIER)
+            firmness = 1 / (slack / w + 1 / _EQUALITY)
+            # How the multipliers would change if the variables stood still.
+            dw, dy = firmness * (c + barrier / w), stiffness * here.g
+            stiffness[own.rows], dy[own.rows] = firmness[:count], (w + dw)[:count] - y[own.rows]
+            force = slope + self._transposed(here, dy) + own.on_variables(dw, own.sign)
+            found = self._step(here, stiffness, fixed + own.on_variables(firmness, 1.0), force)
+            if not found:
+                return None
+            step, is_minimum = found[0] * free, found[1]
+            moved = self._applied(here, step)
+            dw += firmness * own.gather(moved, step)
+            ds = (barrier - slack * dw) / w - slack
+            primal = min(_reach(slack, ds), _LONGEST_STEP / (np.abs(step).max() + 1e-300))
+            dual = _reach(w, dw)
+            z = np.minimum(np.maximum(z + primal * step, values.lower), values.upper)
+            y, slack, w = y + primal * (dy + stiffness * moved), slack + primal * ds, w + dual * dw
+            y[own.rows], share = w[:count], min(primal, dual)
+            here = self._linearise(z, y, values)
+            c = own.gather(here.g, z) - own.limits
+        return None
+
+    def _linearise(self, z: Array, y: Array, values: Values) -> _Linearised:
+        slopes, constraints, jacobians, hessians = [], [], [], []
+        for (block, places), rows, data in zip(self._blocks, self._rows, self._data, strict=True):
+            results = block.together(z[places], values.data[data], y[rows], values.shared)
+            copies, size = places.shape
+            first, last = size + block.rows, size + block.rows + block.jacobian_at.shape[1]
+            jacobian = np.zeros((copies, block.rows, size))
+            jacobian[:, *block.jacobian_at] = results[:, first:last]
+            slopes.append(results[:, :size].ravel())
+            constraints.append(results[:, size:first].ravel())
+            jacobians.append(jacobian)
+            hessians.append(results[:, last:])
+        slope = np.bincount(self._places, np.concatenate(slopes))
+        return _Linearised(slope, np.concatenate(constraints), jacobians, hessians)
+
+    def _applied(self, here: _Linearised, step: Array) -> Array:
+        """Return the Jacobian times a step."""
+        pairs = zip(here.jacobians, self._blocks, strict=True)
+        return np.concatenate([(own @ step[places][..., None]).ravel() for own, (_, places) in pairs])
+
+    def _transposed(self, here: _Linearised, by_row: Array) -> Array:
+        """Return the Jacobian's transpose times a vector."""
+        pairs = zip(here.jacobians, self._rows, strict=True)
+        parts = [(by_row[rows].reshape(len(own), 1, -1) @ own).ravel() for own, rows in pairs]
+        return np.bincount(self._places, np.concatenate(parts))
+
+    def _step(
+        self, here: _Linearised, stiffness: Array, diagonal: Array, force: Array
+    ) -> tuple[Array, bool] | None:
+        """Return the step, and whether the matrix was positive definite without a shift."""
+        matrices = []
+        for index, jacobian in enumerate(here.jacobians):
+            weights = stiffness[self._rows[index]].reshape(len(jacobian), -1, 1)
+            matrices.append(jacobian.transpose(0, 2, 1) @ (jacobian * weights))
+            matrices[-1][:, *self._blocks[index].block.hessian_at] += here.hessians[index]
+        packed, shift = self._banded.add_up(matrices), _FLAT
+        while shift < _MOST_SHIFT:
+            if (step := self._banded.solve(packed, diagonal + shift, -force)) is not None:
+                return step, shift == _FLAT
+            shift *= 30
+        return None
+
+
+def _centred(c: Array, w: Array, unmet: float) -> tuple[Array, Array]:
+    """Return positive slacks and multipliers near ``-c`` and ``w``, with equal products."""
+    barrier = min(max(1e-3 * unmet, 10 * _LEAST_BARRIER), 1e-2)
+    lead, product = np.maximum(w, 0) / _MULTIPLIER_SIZE + np.minimum(c, 0), barrier / _MULTIPLIER_SIZE
+    larger = (np.sqrt(lead * lead + 4 * product) + np.abs(lead)) / 2
+    slack = np.where(lead > 0, product / larger, larger)
+    return slack, barrier / slack
+
+
+def _reach(positive: Array, change: Array) -> Any:
+    """Return the share of a change, at most all, that leaves the values positive."""
+    return _TO_BOUNDARY / max(_TO_BOUNDARY, -(change / positive).min(initial=0))

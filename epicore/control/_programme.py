@@ -1,0 +1,98 @@
+"""A nonlinear programme made of repeated small blocks, as both of its solvers take it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise, starmap
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+
+from epicore.control._casadi import Rows, column
+from epicore.model._numeric import Array
+
+SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+# When both solvers stop: the largest violation, and the largest error in the other conditions.
+FEASIBLE, STATIONARY = 1e-10, 1e-7
+
+
+class Block:
+    """An objective term and some constraints in a few variables, differentiated once.
+
+    Each copy of a block has its own ``data``; ``shared`` is the same throughout the programme.
+    """
+
+    def __init__(
+        self, variables: Any, data: Any, shared: Any, objective: Any, constraints: Any
+    ) -> None:
+        self.rows, self.data, self.shared = constraints.numel(), data.numel(), shared.numel()
+        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("y", self.rows)
+        lagrangian = weight * objective + casadi.dot(multipliers, constraints)
+        jacobian = casadi.jacobian(constraints, variables)
+        hessian, slope = casadi.hessian(lagrangian, variables)
+        hessian = casadi.triu(hessian)
+        self.jacobian_at, self.hessian_at = (
+            np.array(matrix.sparsity().get_triplet(), dtype=int) for matrix in (jacobian, hessian)
+        )
+        self._inputs = [variables, data, shared, weight, multipliers]
+        self._objective, self._slope = objective, slope
+        self._parts = {
+            "constraints": column(constraints),
+            "jacobian": column(jacobian.nz[:]),
+            "hessian": column(hessian.nz[:]),
+        }
+
+    @cached_property
+    def functions(self) -> dict[str, Any]:
+        """Each part by itself. Only the Hessian takes the objective's weight and the multipliers."""
+        gradient = casadi.gradient(self._objective, self._inputs[0])
+        parts = {"objective": column(self._objective), "gradient": column(gradient), **self._parts}
+        return {
+            name: casadi.Function(name, self._inputs[: 5 if name == "hessian" else 3], [part])
+            for name, part in parts.items()
+        }
+
+    @cached_property
+    def together(self) -> Rows:
+        """The Lagrangian's gradient, the constraints, their Jacobian and the Hessian."""
+        variables, data, shared, weight, multipliers = self._inputs
+        results = casadi.substitute(column(self._slope, *self._parts.values()), weight, 1)
+        return Rows([variables, data, multipliers], results, shared)
+
+
+class Copies(NamedTuple):
+    """A block, and the indices of its variables, one row a copy."""
+
+    block: Block
+    places: Any
+
+
+@dataclass(frozen=True)
+class Values:
+    """A programme's numbers: a start, the data of each copy in turn, and the limits.
+
+    A constraint is held at zero where ``equal``, ignored where ``ignored``, and else at most zero.
+    """
+
+    start: Array
+    data: Array
+    shared: Array
+    lower: Array
+    upper: Array
+    equal: Any
+    ignored: Any
+
+
+def stretches(lengths: list[int]) -> list[slice]:
+    """Return where each of some consecutive parts lies in the whole."""
+    return list(starmap(slice, pairwise(accumulate(lengths, initial=0))))
+
+
+class Result(NamedTuple):
+    """A solver's last iterate, and IPOPT's word for how it ended."""
+
+    status: str
+    variables: Array
+    multipliers: Array
+
+
