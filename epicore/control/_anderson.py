@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from epicore.model._numeric import Array
 
@@ -25,35 +26,31 @@ class Anderson:
 
     def __init__(self, weights: Array, inherited: Secants | None = None) -> None:
         self._weights, self._count = weights, 0
-        self._moves, self._changes = np.empty((2, _MEMORY, weights.size))
+        self._secants = np.empty((2, _MEMORY, weights.size))
         self._inherited = inherited
         if inherited:
             weighted = inherited.changes * weights
-            self._inherited_mix = -np.linalg.solve(
-                _gram(weighted, inherited.changes, 1e-5), weighted
+            self._inherited_mix = (
+                -np.linalg.inv(_gram(weighted, inherited.changes, 1e-5)) @ weighted
             )
 
     def remember(self, move: Array, change: Array) -> None:
         """Add a secant, in place of the oldest if the memory is full."""
         row = self._count % _MEMORY
-        self._moves[row], self._changes[row] = move, change
+        self._secants[0, row], self._secants[1, row] = move, change
         self._count += 1
 
     def forget(self) -> None:
         """Drop everything, so that the next step is a plain damped one."""
         self._count, self._inherited = 0, None
 
-    @property
-    def _own(self) -> Secants:
-        return Secants(self._moves[: self._count], self._changes[: self._count])
-
     def step(self, residual: Array, damping: float) -> Array:
         """Return the move to make from a point with this residual."""
         move: Array | float = 0.0
         if self._count:
-            moves, changes = self._own
+            moves, changes = self._secants[:, : self._count]
             weighted = changes * self._weights
-            mix = np.linalg.solve(_gram(weighted, changes, 1e-9), -(weighted @ residual))
+            mix = lapack.dgesv(_gram(weighted, changes, 1e-9), -(weighted @ residual))[2]
             move, residual = mix @ moves, residual + mix @ changes
         if self._inherited:
             mix = self._inherited_mix @ residual
@@ -63,13 +60,13 @@ class Anderson:
 
     def bequest(self) -> Secants | None:
         """Return the newest secants, for a later run to inherit."""
-        newest = np.arange(self._count - 1, -1, -1)[:_MEMORY] % _MEMORY
-        parts = [
-            Secants(self._moves[newest], self._changes[newest]),
-            *filter(None, [self._inherited]),
-        ]
-        secants = Secants(*(np.concatenate(rows)[:_MEMORY] for rows in zip(*parts, strict=True)))
-        return secants if len(secants.moves) else None
+        if not self._count:
+            return self._inherited
+        newest = [row % _MEMORY for row in range(self._count - 1, -1, -1)[:_MEMORY]]
+        both = self._secants.take(newest, axis=1)
+        if self._inherited:
+            both = np.concatenate([both, self._inherited], axis=1)[:, :_MEMORY]
+        return Secants(*both)
 
 
 def repelling_direction(secants: Secants, metric: Array) -> Array | None:
@@ -79,9 +76,8 @@ def repelling_direction(secants: Secants, metric: Array) -> Array | None:
     gram, growth = _gram(weighted, moves, 1e-3), weighted @ changes.T
     if not np.isfinite(gram + growth).all():
         return None
-    basis = np.linalg.inv(np.linalg.cholesky(gram))
-    rates, directions = np.linalg.eigh(basis @ (growth + growth.T) @ basis.T)
-    return directions[:, -1] @ basis @ moves if rates[-1] > 1e-3 else None
+    rates, directions, _ = lapack.dsygv(growth + growth.T, gram)
+    return directions[:, -1] @ moves if rates[-1] > 1e-3 else None
 
 
 def _gram(weighted: Array, rows: Array, ridge: float) -> Array:

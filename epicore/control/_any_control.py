@@ -7,7 +7,7 @@ import numpy as np
 from epicore._errors import ModelError
 from epicore.control._casadi import LOCK
 from epicore.control._check import Check, Examination, Formulas
-from epicore.control._pieces import LOBATTO, integrating, node_times, sample
+from epicore.control._pieces import quadrature, sample
 from epicore.control._problem import ControlProblem, require_problem
 from epicore.control._scales import measure
 from epicore.control._system import System
@@ -45,7 +45,7 @@ def check_optimality(problem: ControlProblem, control: Any) -> Check:
     start, end = problem.horizon
     breaks = inside([run._breaks, problem._breaks()], start, end)
     edges = np.concatenate([[start], inside([run.t, breaks], start, end), [end]])
-    t, weights = node_times(edges, LOBATTO), integrating(LOBATTO)[-1][:, None] * np.diff(edges)
+    t, weights = quadrature(edges)
     x, u = sample(run._states, t), sample(run._controls, t)
     with LOCK, np.errstate(all="ignore"):
         system = System(problem, _TOLERANCE)

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from epicore.model._numeric import Array
 
+HELD = 1e60  # on the diagonal, for a variable that must not move
 _triangle = cache(np.triu_indices)
 
 
@@ -53,14 +54,19 @@ class Banded:
         wide, order = self._wide, self._order
         band = packed[: self._band_size].reshape(-1, self._width).copy()
         band[:, 0] += diagonal[order]
-        border = packed[self._band_size :].reshape(wide, self._size)
+        # A wide variable that is held would only cost a column.
+        free = (diagonal[:wide] < HELD).nonzero()[0]
+        border = packed[self._band_size :].reshape(wide, -1)[free]
         coupling = border[:, wide:]
         sides = np.concatenate([right[order][None], coupling]).T
         _, solved, failed = lapack.dpbsv(band.T, sides, lower=True, overwrite_ab=True)
         if failed:
             return None
-        reduced, answer = coupling @ solved, np.empty(self._size)
-        corner = border[:, :wide] + np.diag(diagonal[:wide]) - reduced[:, 1:]
-        _, answer[:wide], failed = lapack.dposv(corner, right[:wide] - reduced[:, 0])
-        answer[order] = solved[:, 0] - solved[:, 1:] @ answer[:wide]
+        answer, inner = np.zeros(self._size), solved[:, 0]
+        if free.size:
+            reduced = coupling @ solved
+            corner = border[:, free] + np.diag(diagonal[free]) - reduced[:, 1:]
+            _, answer[free], failed = lapack.dposv(corner, right[free] - reduced[:, 0])
+            inner = inner - solved[:, 1:] @ answer[free]
+        answer[order] = inner
         return None if failed else answer

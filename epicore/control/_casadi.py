@@ -60,7 +60,7 @@ def convert(expressions: Iterable[sympy.Basic], symbols: Mapping[str, Any]) -> A
 
 def column(*parts: Any) -> Any:
     """Stack expressions into one dense column."""
-    return casadi.densify(casadi.vertcat(*map(casadi.vec, parts)))
+    return casadi.densify(casadi.veccat(*parts))
 
 
 class Rows:

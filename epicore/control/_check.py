@@ -14,7 +14,7 @@ import sympy
 
 from epicore._errors import SolveError
 from epicore._show import Shown, Table
-from epicore.control._pieces import LOBATTO, integrating, node_times, sample
+from epicore.control._pieces import node_times, quadrature, sample
 from epicore.control._pontryagin import pontryagin
 from epicore.control._problem import ControlProblem
 from epicore.control._scales import Scales, largest
@@ -120,8 +120,7 @@ class Examination:
         self, problem: ControlProblem, run: Run, adjoints: Curves, edges: Array, scales: Scales
     ) -> None:
         self.problem, self.run, self.scales = problem, run, scales
-        self.formulas, self.t = Formulas(problem), node_times(edges, LOBATTO)
-        self.weights = integrating(LOBATTO)[-1][:, None] * np.diff(edges)
+        self.formulas, (self.t, self.weights) = Formulas(problem), quadrature(edges)
         self.x, self.u, self.adjoint = (
             sample(curves, self.t) for curves in (run._states, run._controls, adjoints)
         )

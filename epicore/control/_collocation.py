@@ -1,6 +1,7 @@
 """Direct collocation: solve on a coarse mesh, then refine to the tolerance."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +9,9 @@ from epicore._progress import Progress
 from epicore.control._arcs import Kind, kinds_of
 from epicore.control._attempts import MOST_ROUNDS, Attempts, Solved
 from epicore.control._diagnosis import explain_failure, explain_no_convergence
-from epicore.control._estimate import estimate
 from epicore.control._junctions import place_junctions, refine_steps
 from epicore.control._mesh import split
-from epicore.control._pieces import LOBATTO, Candidate, Pieces
+from epicore.control._pieces import LOBATTO, Pieces
 from epicore.control._reading import Trust
 from epicore.control._start import Start, starts
 from epicore.control._structure import fixed_plan, phased_plan
@@ -34,12 +34,14 @@ def collocate(system: System, progress: Progress, control: Pieces | None = None)
     raise explain_failure(system, attempts.failures)
 
 
-def resume(system: System, progress: Progress, guess: Candidate, edges: Array) -> Solved | None:
-    """Solve from the answer to a neighbouring problem; None if that leads nowhere."""
-    attempts, last = Attempts(system, progress), Solved(guess, estimate(system, guess))
-    attempts.begin(Start(guess, last.errors.scales, guarded=None))
+def resume(
+    system: System, progress: Progress, last: Solved, kinds: Any, edges: Array
+) -> Solved | None:
+    """Solve from the answer to a neighbouring problem, and its arcs; None if that leads nowhere."""
+    attempts = Attempts(system, progress)
+    attempts.begin(Start(last.candidate, last.errors.scales, guarded=None))
     if system.linear.any():
-        return place_junctions(attempts, last, edges, Trust.JUNCTIONS)
+        return place_junctions(attempts, last, kinds, edges, Trust.JUNCTIONS)
     first = attempts.warm(fixed_plan(system, edges), last)
     return first and _refine(attempts, first)
 

@@ -13,6 +13,7 @@ from epicore.control._pieces import (
     combine,
     integrating,
     node_times,
+    quadrature,
     slopes,
 )
 from epicore.control._scales import Scales, measure
@@ -31,16 +32,17 @@ _DENSE = tuple(np.linspace(0, 1, 17).tolist())
 class Estimate:
     """The errors of a candidate by interval, each as a multiple of its allowance.
 
-    ``state`` is the error in the states, and ``other`` that in the adjoints, the cost and the
-    constraints. ``gap`` is, for each control, how much H could still be lowered; its allowance is
-    for the whole horizon. ``slopes`` is dH/du, and ``slack`` each constraint's scaled value, by
-    node. Where H is not quadratic, ``better`` is the best control seen at each node.
+    ``local`` has a row for the states, and one for the adjoints and the constraints. ``adding`` has
+    errors whose allowance is for the whole horizon: the states' drift, and that of the cost. So has
+    ``gap``, which is how much each control could still lower H. ``slopes`` is dH/du, and ``slack``
+    each constraint's scaled value, by node. Where H is not quadratic, ``better`` is the best
+    control seen at each node.
     """
 
     cost: float
     scales: Scales
-    state: Array
-    other: Array
+    local: Array
+    adding: Array
     gap: Array
     slopes: Array
     slack: Array
@@ -51,7 +53,17 @@ class Estimate:
 
     @cached_property
     def accurate(self) -> bool:
-        return bool(self.state.max() <= 1 and self.other.max() <= 1 and self.gap.sum() <= 1)
+        return bool(self.local.max() <= 1 and self.adding.sum(1).max() <= 1 and self.gap.sum() <= 1)
+
+    @cached_property
+    def state(self) -> Array:
+        """The error in the states."""
+        return np.maximum(self.local[0], _shares(self.adding[0]))
+
+    @cached_property
+    def other(self) -> Array:
+        """The error in the adjoints, the constraints and the cost."""
+        return np.maximum(self.local[1], _shares(self.adding[1]))
 
     @property
     def state_parts(self) -> Array:
@@ -82,43 +94,39 @@ class Estimate:
 
 def estimate(system: System, candidate: Candidate, find_switches: bool = False) -> Estimate:
     """Measure a candidate's residuals at more points than either solver uses."""
-    edges, tolerance = candidate.edges, system.tolerance
-    h = (edges[1:] - edges[:-1])[:, None]
-    t, integrate = node_times(edges, LOBATTO), integrating(LOBATTO)
+    edges, tolerance, n = candidate.edges, system.tolerance, system.form.n
+    h, integrate = (edges[1:] - edges[:-1])[:, None], integrating(LOBATTO)
+    t, weights = quadrature(edges)
     x, adjoint = candidate.x.at_nodes(LOBATTO), candidate.adjoint.at_nodes(LOBATTO)
     u = system.admissible(t, x, candidate.u.at_nodes(LOBATTO))
     point = system.at(t, x, u, adjoint)
-    weights = integrate[-1][:, None] * h.T
     scales = measure(system, t, x, u, point, weights)
 
+    both = np.concatenate([x, adjoint], axis=2)
+    defect = np.abs(both - both[0] - h * combine(integrate, point.rates))
     # An error made while a state is still small grows with it, as at the start of an outbreak.
     so_far = np.maximum.accumulate(np.maximum(np.abs(x[0]), np.abs(x[-1])))
-    size = np.where(system.initial != 0, np.maximum(so_far, 1e-9 * scales.x), scales.x)
-    defect = np.abs(x - x[0] - h * combine(integrate, point.f)) / size
-    adjoint_defect = np.abs(adjoint - adjoint[0] + h * combine(integrate, point.h_x))
-    adjoint_defect = adjoint_defect.max(axis=0) / scales.adjoint(adjoint)
+    size = np.maximum(so_far, np.where(system.initial, 1e-9, 1.0) * scales.x)
+    worst, (local, adding) = defect.max(axis=0), np.empty((2, 2, len(h)))
+    local[0] = (worst[:, :n] / size).max(axis=1)
+    local[1] = np.where(candidate.binding, 0, (worst[:, n:] / scales.adjoint(adjoint)).max(axis=1))
+    local /= _CURVE * tolerance
+    adding[0] = (defect[-1, :, :n] / size).max(axis=1) / (_DRIFT * tolerance)
+
     # The adjoints price the residual of the state equations, which corrects the cost.
     velocity = combine(slopes(LOBATTO, len(candidate.x.coefficients)), candidate.x.coefficients)
     correction = combine(integrate[-1], adjoint * (h * point.f - velocity)).sum(axis=1)
-    cost = (weights * point.running).sum() + system.terminal(x[-1, -1])[0] + correction.sum()
-
-    state_ratio = np.maximum(
-        defect.max(axis=0).max(axis=1) / (_CURVE * tolerance),
-        _shares(defect[-1].max(axis=1) / (_DRIFT * tolerance)),
-    )
+    cost = np.vdot(weights, point.running) + system.terminal(x[-1, -1])[0] + correction.sum()
     # With an end state or a constraint to meet, a fresh simulation sees the uncorrected error.
     allowance = _COST if system.form.k or system.problem.terminal_state else _CORRECTED_COST
-    other_ratio = np.maximum(
-        np.where(candidate.binding, 0, adjoint_defect.max(axis=1)) / (_CURVE * tolerance),
-        _shares(np.abs(correction) / (allowance * tolerance * scales.cost)),
-    )
+    adding[1] = np.abs(correction) / (allowance * tolerance * scales.cost)
     slack = point.g
     if system.form.k:
         dense = [candidate.x.at_nodes(_DENSE), system.clip(candidate.u.at_nodes(_DENSE))]
         slack = system.at(node_times(edges, _DENSE), *dense).g / scales.g
         # Between nodes the control is brought back onto a mixed constraint, so a little is let by.
         allowed = tolerance * np.where(system.form.mixed, _MIXED_VIOLATION, _VIOLATION)
-        other_ratio = np.maximum(other_ratio, np.maximum(slack / allowed, 0).max(axis=(0, 2)) ** 2)
+        local[1] = np.maximum(local[1], np.maximum(slack / allowed, 0).max(axis=(0, 2)) ** 2)
 
     down, up = control_room(system, u, point, scales)
     if system.form.quadratic:
@@ -131,8 +139,8 @@ def estimate(system: System, candidate: Candidate, find_switches: bool = False) 
     return Estimate(
         float(cost),
         scales,
-        state_ratio,
-        other_ratio,
+        local,
+        adding,
         gap,
         point.h_u,
         slack,

@@ -140,7 +140,9 @@ class Ipopt:
         self._bound_multipliers = casadi.Function("pull", [z, data, y], [casadi.densify(pull)])
         self._solvers: dict[bool, Any] = {}
 
-    def solve(self, values: Values, multipliers: Array | None, report: Callable[[], bool]) -> Result:
+    def solve(
+        self, values: Values, multipliers: Array | None, report: Callable[[], bool]
+    ) -> Result:
         """Solve; with multipliers, start warm. ``report`` is called at each iteration."""
         warm = multipliers is not None
         if warm not in self._solvers:

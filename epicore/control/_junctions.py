@@ -24,7 +24,8 @@ def refine_steps(attempts: Attempts, survey: Solved) -> Solved | None:
     system = attempts.system
     for count in range(MOST_ROUNDS):
         candidate, errors = survey
-        kinds = kinds_of(system, candidate, errors, stepped=True)[:, system.linear]
+        all_kinds = kinds_of(system, candidate, errors, stepped=True)
+        kinds = all_kinds[:, system.linear]
         blurred = _blurred(system, candidate.edges, kinds)
         sufficient = errors.accurate and not blurred.any()
         if sufficient and (kinds <= Kind.UPPER).all():
@@ -35,7 +36,7 @@ def refine_steps(attempts: Attempts, survey: Solved) -> Solved | None:
             fewest = 1 if count else np.where((kinds <= Kind.UPPER).all(axis=1), 0.3, 1)
             parts = np.clip(errors.demand, fewest, np.maximum(errors.state_parts, 1.2))
             edges = spread(candidate.edges, parts)
-            if solved := place_junctions(attempts, survey, edges, Trust.STEPS):
+            if solved := place_junctions(attempts, survey, all_kinds, edges, Trust.STEPS):
                 return solved
         if sufficient:
             return survey
@@ -47,10 +48,11 @@ def refine_steps(attempts: Attempts, survey: Solved) -> Solved | None:
     raise explain_no_convergence(system, *survey)
 
 
-def place_junctions(attempts: Attempts, last: Solved, edges: Array, trust: Trust) -> Solved | None:
+def place_junctions(
+    attempts: Attempts, last: Solved, kinds: Any, edges: Array, trust: Trust
+) -> Solved | None:
     """Fix the order of the arcs and optimise their junctions; None if the order is wrong."""
     system, simplified = attempts.system, False
-    kinds = kinds_of(system, *last, stepped=trust is Trust.STEPS)
     accurate: list[tuple[float, Solved]] = []
     for _ in range(_MOST_PHASED_ROUNDS):
         plan = phased_plan(system, *last, kinds, edges, trust)
@@ -98,12 +100,11 @@ def _roughness(system: System, plan: Plan, solved: Solved) -> Array:
     A singular control is smooth. If a junction is misplaced, the intervals beside it make up the
     missing area, and their jumps measure the error in its time.
     """
-    edges, u = solved.candidate.edges, solved.candidate.u.coefficients / solved.errors.scales.u
-    singular, widths = plan.kinds == Kind.SINGULAR, np.diff(edges)
-    jumps = np.abs(u[:, :-1].sum(axis=0) - u[0, 1:]) * (singular[:-1] & singular[1:])
+    singular, widths = plan.kinds == Kind.SINGULAR, np.diff(solved.candidate.edges)
+    jumps = solved.candidate.u.jumps / solved.errors.scales.u * (singular[:-1] & singular[1:])
     shift = jumps.max(axis=1) * np.maximum(widths[:-1], widths[1:]) / system.span
     distance = np.abs(np.arange(1, len(widths))[:, None] - plan.knots).min(axis=1)
-    return shift * np.isin(distance, (1, 2)) / (_JUNCTION_ACCURACY * system.tolerance)
+    return shift * ((distance >= 1) & (distance <= 2)) / (_JUNCTION_ACCURACY * system.tolerance)
 
 
 def _beside(inner_edges: Any) -> Any:

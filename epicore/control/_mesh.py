@@ -1,5 +1,6 @@
 """Meshes: split the intervals with too much error, and put edges where the control turns."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,8 +11,9 @@ from epicore.model._numeric import Array
 
 def split(edges: Array, parts: Any) -> Array:
     """Divide each interval into its number of equal parts."""
-    parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
-    ends = np.concatenate([[0], np.cumsum(parts)])
+    ends = np.zeros(len(edges), dtype=int)
+    ends[1:] = parts
+    ends = ends.cumsum()
     return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, edges))
 
 
@@ -28,7 +30,7 @@ def pin(edges: Array, times: Iterable[float], keep: Iterable[float] = ()) -> Arr
     mesh, kept = edges.tolist(), {edges[0], edges[-1], *keep, *times}
     close = 1e-10 * (edges[-1] - edges[0])
     for time in times:
-        right = min(max(int(np.searchsorted(mesh, time)), 1), len(mesh) - 1)
+        right = min(max(bisect_left(mesh, time), 1), len(mesh) - 1)
         near = right if mesh[right] - time < time - mesh[right - 1] else right - 1
         distance = abs(mesh[near] - time)
         if mesh[near] not in kept and distance < 0.4 * (mesh[right] - mesh[right - 1]):
@@ -40,7 +42,7 @@ def pin(edges: Array, times: Iterable[float], keep: Iterable[float] = ()) -> Arr
 
 def nearest(edges: Array, times: Array) -> Any:
     """Return the index of the edge nearest to each time."""
-    return np.searchsorted((edges[1:] + edges[:-1]) / 2, times)
+    return ((edges[1:] + edges[:-1]) / 2).searchsorted(times)
 
 
 def thinned(edges: Array) -> Array:

@@ -15,8 +15,12 @@ _CORNER_HEIGHT, _SWITCH_TIME = 100.0, 20.0
 
 def control_room(system: System, u: Array, point: Point, scales: Scales) -> tuple[Array, Array]:
     """Return how far each control alone can move down and up, within bounds and constraints."""
-    down = np.where(np.isfinite(system.lower), system.lower - u, -10 * scales.u)
-    up = np.where(np.isfinite(system.upper), system.upper - u, 10 * scales.u)
+    down, up = system.lower - u, system.upper - u
+    for j, (lower, upper) in enumerate(system.bounds):
+        if lower == -np.inf:
+            down[..., j] = -10 * scales.u[j]
+        if upper == np.inf:
+            up[..., j] = 10 * scales.u[j]
     if system.form.mixed.any():
         reach = np.maximum(-point.g, 0)[..., None] / point.g_u
         down = np.maximum(down, np.where(point.g_u < 0, reach, -np.inf).max(axis=-2))
@@ -68,7 +72,7 @@ def find_corners(
     """Find where a control meets a limit or switches, and whether any such time lacks an edge."""
     newton = -point.h_u / np.where(point.h_uu > 0, point.h_uu, np.nan)
     signals = [(newton - limit) / scales.u for limit in limits]
-    if find_switches:
+    if find_switches and system.linear.any():
         signals[0] = np.where(system.linear, point.h_u, signals[0])
     values = np.concatenate(signals, axis=2).transpose(1, 0, 2).reshape(t.size, -1)
     rows, columns = np.nonzero(

@@ -13,14 +13,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epicore.control._banded import Banded
-from epicore.control._programme import FEASIBLE, SOLVED, STATIONARY, Copies, Result, Values, stretches
+from epicore.control._banded import HELD, Banded
+from epicore.control._programme import (
+    FEASIBLE,
+    SOLVED,
+    STATIONARY,
+    Copies,
+    Result,
+    Values,
+    stretches,
+)
 from epicore.model._numeric import Array
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.5
 _EQUALITY = 1e12  # its entry in D; less fails along a state constraint, more drowns H in rounding
-_FIXED = 1e60  # on the diagonal, for a variable that cannot move
 _FLAT, _MOST_SHIFT = 1e-5, 1e9  # added to the diagonal: always, and at most
 _LEAST_BARRIER = 1e-9
 _MULTIPLIER_SIZE = 1e2
@@ -67,7 +74,7 @@ class Newton:
         """Return a local minimum, or None."""
         z, y, own = values.start, multipliers * ~values.ignored, _Inequalities(values)
         free, count = values.lower < values.upper, own.count
-        stiffness, fixed = _EQUALITY * values.equal, _FIXED * ~free
+        stiffness, fixed = _EQUALITY * values.equal, HELD * ~free
         here = self._linearise(z, y, values)
         c = own.gather(here.g, z) - own.limits
         w = own.gather(y, -here.slope) * (c > -1e-4)
@@ -122,7 +129,9 @@ class Newton:
     def _applied(self, here: _Linearised, step: Array) -> Array:
         """Return the Jacobian times a step."""
         pairs = zip(here.jacobians, self._blocks, strict=True)
-        return np.concatenate([(own @ step[places][..., None]).ravel() for own, (_, places) in pairs])
+        return np.concatenate(
+            [(own @ step[places][..., None]).ravel() for own, (_, places) in pairs]
+        )
 
     def _transposed(self, here: _Linearised, by_row: Array) -> Array:
         """Return the Jacobian's transpose times a vector."""
@@ -150,7 +159,10 @@ class Newton:
 def _centred(c: Array, w: Array, unmet: float) -> tuple[Array, Array]:
     """Return positive slacks and multipliers near ``-c`` and ``w``, with equal products."""
     barrier = min(max(1e-3 * unmet, 10 * _LEAST_BARRIER), 1e-2)
-    lead, product = np.maximum(w, 0) / _MULTIPLIER_SIZE + np.minimum(c, 0), barrier / _MULTIPLIER_SIZE
+    lead, product = (
+        np.maximum(w, 0) / _MULTIPLIER_SIZE + np.minimum(c, 0),
+        barrier / _MULTIPLIER_SIZE,
+    )
     larger = (np.sqrt(lead * lead + 4 * product) + np.abs(lead)) / 2
     slack = np.where(lead > 0, product / larger, larger)
     return slack, barrier / slack

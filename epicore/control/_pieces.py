@@ -50,14 +50,22 @@ def integrating(nodes: Nodes) -> Array:
 
 def combine(matrix: Array, values: Array) -> Array:
     """Apply a matrix, or a row of weights, to the first axis."""
-    product = matrix @ values.reshape(len(values), -1)
-    return product.reshape(*matrix.shape[:-1], *values.shape[1:])
+    return matrix.dot(values.reshape(len(values), -1)).reshape(matrix.shape[:-1] + values.shape[1:])
 
 
 def node_times(edges: Array, nodes: Nodes) -> Array:
     """Return the time of each node (first axis) in each interval."""
-    fractions = INSIDE + (1 - 2 * INSIDE) * np.array(nodes)
-    return edges[:-1] + fractions[:, None] * (edges[1:] - edges[:-1])
+    return edges[:-1] + _fractions(nodes) * (edges[1:] - edges[:-1])
+
+
+@cache
+def _fractions(nodes: Nodes) -> Array:
+    return INSIDE + (1 - 2 * INSIDE) * np.array(nodes)[:, None]
+
+
+def quadrature(edges: Array) -> tuple[Array, Array]:
+    """Return Lobatto's times and weights, by (node, interval)."""
+    return node_times(edges, LOBATTO), integrating(LOBATTO)[-1, :, None] * (edges[1:] - edges[:-1])
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,11 @@ class Pieces:
         coefficients[0] += values[0]
         return cls(edges, coefficients)
 
+    @property
+    def jumps(self) -> Array:
+        """The size of each curve's jump at each inner edge."""
+        return np.abs(self.coefficients[:, :-1].sum(axis=0) - self.coefficients[0, 1:])
+
     @classmethod
     def sampling(cls, edges: Array, curves: Callable[[Array], Array]) -> Self:
         """Approximate a function that returns one row a curve."""
@@ -88,7 +101,7 @@ class Pieces:
         index = self.edges[1:-1].searchsorted(t, side="right")
         left = self.edges[index]
         s = ((t - left) / (self.edges[index + 1] - left))[:, None]
-        coefficients = self.coefficients[:, index]
+        coefficients = self.coefficients.take(index, axis=1)
         values = coefficients[-1]
         for coefficient in coefficients[-2::-1]:
             values = values * s + coefficient

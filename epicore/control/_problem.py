@@ -146,7 +146,7 @@ class ControlProblem(Immutable):
     @property
     def constants(self) -> Mapping[str, float]:
         """The model's parameters and the problem's."""
-        return Named({**self.model.parameters, **self.parameters})
+        return Named([*self.model.parameters.items(), *self.parameters.items()])
 
     def with_values(self, /, **values: Any) -> Self:
         """Return a copy with other parameters, initial values, held controls or ``horizon``."""
@@ -237,11 +237,14 @@ class ControlProblem(Immutable):
         self._set(bounds=Named(bounds), terminal_state=Named(targets))
         if start != 0 or not self.cached("autonomous", self._is_autonomous):
             self.model._require_defined_start(start)
-        if not self.running_cost.has(*map(sympy.Symbol, self.controls)):
+        if not self.cached("cost has a control", self._cost_has_a_control):
             point = {"t": start, **self.model.initial, **constants}
             cost = self.cached("start", lambda: Compiled([self.running_cost], list(point)))
             if not np.isfinite(cost(*point.values())[0]):
                 raise undefined_at_start("running_cost", self.running_cost, point)
+
+    def _cost_has_a_control(self) -> bool:
+        return bool(self.running_cost.has(*map(sympy.Symbol, self.controls)))
 
     def _is_autonomous(self) -> bool:
         return not any(expr.has(TIME) for expr in self._expressions)

@@ -94,5 +94,3 @@ class Result(NamedTuple):
     status: str
     variables: Array
     multipliers: Array
-
-

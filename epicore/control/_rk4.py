@@ -108,9 +108,22 @@ class Passes:
         self._steps = np.empty((len(self.h), 3 * form.m + 2 + len(shared)))
         rest = self._steps[:, 3 * form.m :]
         rest[:, 0], rest[:, 1], rest[:, 2:] = edges[:-1], self.h, shared
-        self._lower, self._upper = np.tile([system.lower, system.upper], 3 * len(self.h))
+        limits = shared[: 2 * form.m].reshape(2, 1, -1)
+        self._lower, self._upper = limits.repeat(3 * len(self.h), axis=1).reshape(2, -1)
         self._start, self._end = np.zeros(1 + form.n), np.zeros(3 * form.m + form.n)
         self._start[1:] = system.initial
+
+    def _ahead(self, u: Array) -> tuple[Array, Array, float]:
+        n, m = self.system.form.n, self.system.form.m
+        u = np.minimum(np.maximum(u.ravel(), self._lower), self._upper)
+        self._steps[:, : 3 * m] = u.reshape(len(self.h), -1)
+        ahead = self._forward(self._start, self._steps)
+        terminal, self._end[3 * m :] = self.system.terminal(ahead[-1, 1 : 1 + n])
+        return u, ahead, ahead.item(-1, 0) + terminal
+
+    def cost(self, u: Array) -> float:
+        """Run the forward pass alone."""
+        return self._ahead(u)[2]
 
     def __call__(self, u: Array, careful: bool = True) -> Outcome | None:
         """Run both passes with a control, clipped to its bounds.
@@ -118,12 +131,9 @@ class Passes:
         None means that the mesh is too coarse, which ``careful`` looks for.
         """
         steps, n, m = self._steps, self.system.form.n, self.system.form.m
-        u = np.minimum(np.maximum(u.ravel(), self._lower), self._upper)
-        steps[:, : 3 * m] = u.reshape(len(steps), -1)
-        ahead = self._forward(self._start, steps)
-        terminal, self._end[3 * m :] = self.system.terminal(ahead[-1, 1 : 1 + n])
+        u, ahead, cost = self._ahead(u)
         behind = self._backward(self._end, steps[::-1], ahead[::-1])[::-1]
-        cost, totals = ahead.item(-1, 0) + terminal, behind[0, : 3 * m + n].tolist()
+        totals = behind[0, : 3 * m + n].tolist()
         if not math.isfinite(cost + sum(totals) + sum(ahead[-1].tolist())):
             return None
         states, adjoints = ahead[:, 1:], behind[:, 3 * m : -6 * m]
@@ -132,7 +142,9 @@ class Passes:
             if (largest(combine(_BULGE, cubics)) > _MOST_BULGE * largest(cubics[:3:2])).any():
                 return None
         residual, curvature = behind[:, -6 * m : -3 * m].ravel(), behind[:, -3 * m :]
-        return Outcome(u, cost, residual, totals[:m], totals[m : 2 * m], curvature, states, adjoints)
+        return Outcome(
+            u, cost, residual, totals[:m], totals[m : 2 * m], curvature, states, adjoints
+        )
 
     def _by_node(self, rows: Array, nodes: int = 4) -> Array:
         return rows.reshape(len(self.h), nodes, -1).transpose(1, 0, 2)

@@ -45,21 +45,20 @@ def control_scale(system: System, sizes: Iterable[float]) -> list[float]:
 def measure(system: System, t: Array, x: Array, u: Array, point: Point, weights: Array) -> Scales:
     """Size up a trajectory given by (node, interval, component), with its quadrature weights."""
     x_scale = np.fmax(largest(x), np.abs(system.target))
-    idle = (system.initial == 0) & (x_scale <= 1e-10 * x_scale.max())
-    x_scale = np.where(idle, x_scale.max() or 1.0, x_scale)
+    if x_scale.min() <= 1e-10 * (most := x_scale.max()):
+        x_scale[(system.initial == 0) & (x_scale <= 1e-10 * most)] = most or 1.0
     u_scale = np.array(control_scale(system, largest(u).tolist()))
-    middle = len(t) // 2
+    middle, running = len(t) // 2, point.running.ravel()
     moved = system.at(t[middle], x[middle] + 0.1 * x_scale, u[middle] + 0.1 * u_scale)
     terminal, gradient = system.terminal(x[-1, -1])
-    swing = np.nansum(np.abs(moved.running - point.running[middle]) * weights.sum(axis=0))
-    swing += 0.1 * np.abs(gradient) @ x_scale
-    swing = swing if np.isfinite(swing) else 0.0
-    parts = weights * point.running
+    changes = np.fmax(np.abs(moved.running - point.running[middle]), 0)  # 0 where undefined
+    swing = float(changes.dot(weights.sum(axis=0)) + 0.1 * np.abs(gradient).dot(x_scale))
+    swing = swing if math.isfinite(swing) else 0.0
+    net, gross = running.dot(weights.ravel()), np.abs(running).dot(weights.ravel())
     # Where gains and losses nearly cancel, accuracy is judged against a hundredth of them.
-    cost = max(abs(parts.sum() + terminal), 1e-2 * (np.abs(parts).sum() + abs(terminal)))
-    cost = max(cost, 1e-4 * swing) or 1.0
+    cost = max(abs(net + terminal), 1e-2 * (gross + abs(terminal)), 1e-4 * swing) or 1.0
     g_scale = np.empty(0)
     if system.form.k:
         reach = np.abs(point.g_x[middle]) @ x_scale + np.abs(point.g_u[middle]) @ u_scale
-        g_scale = largest(np.nan_to_num(reach, posinf=0))
+        g_scale = largest(np.where(np.isfinite(reach), reach, 0))
     return Scales(x_scale, u_scale, np.where(g_scale > 0, g_scale, 1.0), cost, swing)

@@ -85,8 +85,7 @@ class Solution(Run):
 
     @cached_property
     def _jumps(self) -> Any:
-        u = self._candidate.u.coefficients / self._errors.scales.u
-        return (np.abs(u[:, :-1].sum(axis=0) - u[0, 1:]) > 1e-3).any(axis=1)
+        return (self._candidate.u.jumps > 1e-3 * self._errors.scales.u).any(axis=1)
 
     def _times(self) -> tuple[Array, Array]:
         edges, widths = self._candidate.edges, np.diff(self._candidate.edges)

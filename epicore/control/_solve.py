@@ -10,6 +10,7 @@ import numpy as np
 from epicore._errors import ModelError, SolveError, did_you_mean
 from epicore._progress import Progress
 from epicore._show import number
+from epicore.control._attempts import Solved
 from epicore.control._casadi import LOCK
 from epicore.control._collocation import collocate, resume
 from epicore.control._diagnosis import Stalled, require_feasible_start
@@ -93,7 +94,8 @@ def solve(
         require_feasible_start(system)
         search = _Search(system, method, accelerate, damping, progress)
         best = search.from_guess(guess) if starts == 1 else search.from_many(guess, starts, seed)
-    if best._candidate.x.at_nodes(RADAU).min() < 0:
+    states = best._candidate.x.at_nodes(RADAU)
+    if states.min() < 0 and (states < -1e-7 * best._errors.scales.x).any():
         best._warn_of_negative_populations(remedy="add the constraint '{name} >= 0'")
     return best
 
@@ -186,7 +188,9 @@ class _Search:
         try:
             if method == "sweep":
                 solution = self._swept(edges, guess.u, neighbour)
-            elif solved := resume(system, self.progress, guess, edges):
+            elif solved := resume(
+                system, self.progress, Solved(guess, neighbour._errors), neighbour._kinds, edges
+            ):
                 solution = self._solution(*solved, method)
             else:
                 return self._from_control(guess.u)

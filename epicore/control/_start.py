@@ -9,7 +9,7 @@ import numpy as np
 
 from epicore._errors import ModelError, SolveError
 from epicore.control._mesh import pin
-from epicore.control._pieces import LOBATTO, Candidate, Pieces, integrating, node_times
+from epicore.control._pieces import LOBATTO, Candidate, Pieces, quadrature
 from epicore.control._scales import Scales, largest, measure
 from epicore.control._system import System
 from epicore.model import Run
@@ -107,9 +107,8 @@ def _flat(system: System, control: Array, count: int) -> Candidate:
 
 
 def _sampled(system: System, trial: Candidate) -> tuple[Array, Array, Array, Array]:
-    weights = integrating(LOBATTO)[-1][:, None] * np.diff(trial.edges)
-    u = system.clip(trial.u.at_nodes(LOBATTO))
-    return node_times(trial.edges, LOBATTO), trial.x.at_nodes(LOBATTO), u, weights
+    t, weights = quadrature(trial.edges)
+    return t, trial.x.at_nodes(LOBATTO), system.clip(trial.u.at_nodes(LOBATTO)), weights
 
 
 def _merit(system: System, trial: Candidate) -> tuple[bool, float, float]:

@@ -80,14 +80,15 @@ def phased_plan(
     following = np.array([2 * along[a:b].sum(axis=0) > b - a for a, b in spans])
     following &= (phases == Kind.BOUNDARY).any(axis=1)[:, None]
     kinds, following = (np.repeat(part, np.diff(at), axis=0) for part in (phases, following))
-    return Plan(edges, kinds, at, ~np.isin(knots, fixed), following)
+    return Plan(edges, kinds, at, (knots[:, None] != fixed).all(axis=1), following)
 
 
 def _phase_mesh(system: System, edges: Array, knots: Array, phases: Any) -> Array:
     crowded = np.abs(edges - knots[nearest(knots, edges)]) < 2 * VANISHED * system.span
-    edges = pin(np.union1d(edges[~crowded], knots[[0, -1]]), knots)
+    crowded[0] = crowded[-1] = False
+    edges = pin(edges[~crowded], knots)
     counts = np.diff(nearest(edges, knots))
-    free = np.isin(phases, [Kind.SINGULAR, Kind.BOUNDARY]).any(axis=1)
+    free = ((phases == Kind.SINGULAR) | (phases == Kind.BOUNDARY)).any(axis=1)
     edges = split(edges, np.repeat(np.ceil(np.where(free, 4, 2) / counts), counts))
     # Constraints hold at the nodes only. A narrow interval beside a boundary arc stops its
     # junction from gaining by a violation that falls between them.
@@ -97,4 +98,4 @@ def _phase_mesh(system: System, edges: Array, knots: Array, phases: Any) -> Arra
         side = int(on_boundary[index]) - int(on_boundary[index + 1])
         if side and abs(edges[at + side] - edges[at]) > 3 * width:
             guards.append(edges[at] + side * width)
-    return np.union1d(edges, guards)
+    return np.sort(np.append(edges, guards))

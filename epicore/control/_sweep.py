@@ -94,6 +94,7 @@ class Sweep:
         self.history: list[Pass] = []
         self.learnt: Learnt | None = None
         self._progress, self._linear = progress, system.linear.tolist()
+        self._secants_made = 0
         self._switches = any(self._linear)
         self._scale: list[float]
 
@@ -109,7 +110,9 @@ class Sweep:
             if len(edges) > _MOST_STEPS or work > _MOST_WORK:
                 break
             passes = Passes(system, edges)
-            outcome = passes(self._on_mesh(guess, edges))
+            outcome = passes(
+                self._on_mesh(guess, edges), careful=not (warm and edges is guess.edges)
+            )
             if outcome is None:
                 edges = split(edges, 2)
                 continue
@@ -158,7 +161,7 @@ class Sweep:
             return candidate, errors
         system, edges = self.system, candidate.edges.copy()
         at = nearest(edges, errors.corners)
-        inner = (at > 0) & (at < len(edges) - 1) & ~np.isin(edges[at], system.breaks)
+        inner = (at > 0) & (at < len(edges) - 1) & (edges[at, None] != system.breaks).all(axis=1)
         edges[at[inner]] = errors.corners[inner]
         u = self._on_mesh(candidate.u, edges)
         u = u.reshape(-1, system.form.m)
@@ -231,17 +234,25 @@ class Sweep:
                 if setbacks % 3 == 0:
                     memory.forget()
             memory.remember(*secant)
+            self._secants_made += 1
         return best, "stalled"
 
     def _refuse_a_saddle(self, passes: Passes, outcome: Outcome) -> None:
         """Make sure that a fixed point is a minimum: acceleration can converge to a saddle."""
-        suspect = self.learnt and repelling_direction(self.learnt.secants, self._metric(passes, outcome))
+        # A neighbour's secants say nothing of this problem.
+        if not self.learnt or not (own := self._secants_made):
+            return
+        moves, changes = self.learnt.secants
+        suspect = repelling_direction(
+            Secants(moves[:own], changes[:own]), self._metric(passes, outcome)
+        )
         if suspect is None:
             return
-        direction = 0.05 * suspect / (largest(suspect.reshape(-1, len(self._scale))) / self._scale).max()
-        sides = [passes(outcome.u + sign * direction) for sign in (1, -1)]
-        costs = [np.inf if side is None else side.cost for side in sides]
-        if sum(costs) / 2 < outcome.cost - 1e-9 * abs(outcome.cost) - 1e-300:
+        direction = (
+            0.05 * suspect / (largest(suspect.reshape(-1, len(self._scale))) / self._scale).max()
+        )
+        mean = (passes.cost(outcome.u + direction) + passes.cost(outcome.u - direction)) / 2
+        if mean < outcome.cost - 1e-9 * abs(outcome.cost) - 1e-300:
             raise self._failure(
                 "found a control that meets Pontryagin's conditions but is no optimum, since "
                 "nearby controls do better"

@@ -31,6 +31,7 @@ class Form:
         self.f = convert(model.equations.values(), symbols)
         self.running = problem._sign * convert([problem.running_cost], symbols)
         self.terminal = problem._sign * convert([problem.terminal_cost], symbols)
+        self.has_terminal_cost = not self.terminal.is_zero()
         self.g = convert(problem.constraints, symbols)
         hamiltonian = self.running + casadi.dot(self.adjoint, self.f)
         self.h_x = casadi.gradient(hamiltonian, self.x)
@@ -51,7 +52,7 @@ class Form:
     @cached_property
     def pointwise(self) -> Rows:
         normals = (casadi.densify(casadi.jacobian(self.g, v).T) for v in (self.u, self.x))
-        results = column(self.f, self.h_x, self.running, self.h_u, self.h_uu, self.g, *normals)
+        results = column(self.f, -self.h_x, self.running, self.h_u, self.h_uu, self.g, *normals)
         return Rows([column(self.t, self.x, self.u, self.adjoint)], results, shared=self.p)
 
     @cached_property
@@ -64,7 +65,7 @@ class Point(NamedTuple):
     """The problem's functions at an array of points; the last axis runs over components."""
 
     f: Array
-    h_x: Array
+    rates: Array  # of the states, then of the adjoints
     running: Array
     h_u: Array
     h_uu: Array
@@ -83,9 +84,8 @@ class System:
         self.initial = np.array(list(problem.model.initial.values()))
         self.bounds = list(problem.bounds.values())
         self.lower, self.upper = np.array(self.bounds).T
-        self.target = np.array(
-            [problem.terminal_state.get(x, np.nan) for x in problem.model.states]
-        )
+        targets = dict(problem.terminal_state.items())
+        self.target = np.array([targets.get(x, np.nan) for x in problem.model.states])
         self.start, self.end = problem.horizon
         self.span = self.end - self.start
         self.breaks = problem._breaks()
@@ -98,7 +98,7 @@ class System:
     def admissible(self, t: Array, x: Array, u: Array) -> Array:
         """Clip controls, and take a Newton step back onto any mixed constraint that they break."""
         u = self.clip(u)
-        for index in np.flatnonzero(self.form.mixed):
+        for index in self.form.mixed.nonzero()[0]:
             point = self.at(t, x, u)
             normal = point.g_u[..., index, :]
             normal = normal * np.where(normal > 0, u > self.lower, u < self.upper)
@@ -119,7 +119,7 @@ class System:
         a, b = 2 * n + 1, 2 * n + 1 + 2 * m
         return Point(
             values[..., :n],
-            values[..., n : 2 * n],
+            values[..., : 2 * n],
             values[..., 2 * n],
             values[..., a : a + m],
             values[..., a + m : b],
@@ -130,7 +130,7 @@ class System:
 
     def terminal(self, x: Array) -> tuple[float, Array]:
         """Return the terminal cost and its gradient."""
-        if self.problem.terminal_cost.is_zero:
+        if not self.form.has_terminal_cost:
             return 0.0, np.zeros(len(x))
         values = self.form.at_end(np.concatenate([[self.end], x, self.p]))
         return float(values[0]), values[1:]

@@ -83,7 +83,9 @@ def _blocks(form: Form) -> _Blocks:
     return _Blocks(
         Block(variables, column(share, basis), shared, weight * cost, column(*rows)),
         Block(knots, nothing, shared, casadi.SX(0), _SHORTEST_PHASE + knots[0] - knots[1]),
-        None if terminal.is_zero() else Block(states[:, 4], nothing, shared, weight * terminal, nothing),
+        Block(states[:, 4], nothing, shared, weight * terminal, nothing)
+        if form.has_terminal_cost
+        else None,
     )
 
 

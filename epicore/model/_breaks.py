@@ -39,6 +39,8 @@ class TimeConditions:
 
     def times(self, values: Mapping[str, float], start: float, end: float) -> Array:
         """Return the times inside the horizon at which any of them changes."""
+        if not self._gaps:
+            return np.empty(0)
         constants = [values[name] for name in self._names]
 
         def crossings(gap: Compiled, grid: Array) -> Array:

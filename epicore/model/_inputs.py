@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,6 +34,13 @@ class Named(Mapping[str, Value]):
 
     def __len__(self) -> int:
         return len(self._items)
+
+    # Mapping's own views would look each name up again, which a re-solve would notice.
+    def values(self) -> ValuesView[Value]:
+        return self._items.values()
+
+    def items(self) -> ItemsView[str, Value]:
+        return self._items.items()
 
     def __repr__(self) -> str:
         return repr(self._items)

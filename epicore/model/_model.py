@@ -1,5 +1,6 @@
 """The model: equations, written once."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -198,10 +199,8 @@ class Model(Immutable):
     def _require_defined_start(self, start: float | None = None) -> None:
         """Refuse 0/0 and its kin. Equations with explicit time wait until the start is known."""
         rates = self.rates(list(self.initial.values()), start or 0.0)
-        for index in np.flatnonzero(~np.isfinite(rates)):
-            state = self.states[index]
-            equation = self.equations[state]
-            if start is not None or not equation.has(TIME):
+        for (state, equation), rate in zip(self.equations.items(), rates.tolist(), strict=True):
+            if not math.isfinite(rate) and (start is not None or not equation.has(TIME)):
                 values = {"t": start or 0.0, **self.initial, **self.constants}
                 raise undefined_at_start(f"The equation for {state}", equation, values)
 

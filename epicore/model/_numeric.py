@@ -72,10 +72,11 @@ class Compiled:
 
     def __call__(self, *values: ArrayLike) -> Array:
         """Return one row an expression, broadcast over the values."""
-        arrays: list[Any] = [np.asarray(value, dtype=float)[()] for value in values]
+        arrays: list[Any] = [np.float64(value) for value in values]  # a sequence becomes an array
         with np.errstate(all="ignore"):
             results = self.raw(arrays)
-        shape = np.broadcast_shapes(*{array.shape for array in arrays})
+        shapes = {array.shape for array in arrays}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         if not shape:
             return np.array(results, dtype=float)
         rows = np.empty((len(results), *shape))

@@ -49,6 +49,8 @@ _DECORATED = re.compile(r"d(\w+)(?:\(t\))?/dt|(\w+)'?(?:\([t0]\))?")
 
 def plain_name(text: str) -> str:
     """Return the name in ``S``, ``S(t)``, ``S(0)``, ``S'`` or ``dS/dt``."""
+    if text.isascii() and text.isidentifier():
+        return text
     text = respell(text).strip()
     match = _DECORATED.fullmatch(re.sub(r"\s*([()/'])\s*", r"\1", text))
     return (match[1] or match[2]) if match else text
