@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from epicore.model._numeric import Array
 
 _MEMORY = 12
+_RIDGES = np.repeat([1e-3, 1e-9], _MEMORY)  # for inherited secants, then for a run's own
 
 
 class Secants(NamedTuple):
@@ -20,53 +21,43 @@ class Secants(NamedTuple):
 class Anderson:
     """Learn how the residual responds to moves, and step to where it is predicted to vanish.
 
-    ``inherited`` secants come from a neighbouring problem or mesh. They are only roughly true,
-    so they are used on what the run's own secants leave unexplained.
+    ``inherited`` secants come from a neighbouring problem or mesh. They are only roughly true, so
+    a heavier ridge makes the run's own secants count first.
     """
 
     def __init__(self, weights: Array, inherited: Secants | None = None) -> None:
-        self._weights, self._count = weights, 0
-        self._secants = np.empty((2, _MEMORY, weights.size))
-        self._inherited = inherited
+        self._weights, self._own = weights, 0
+        self._old = len(inherited.moves) if inherited else 0
+        self._secants = np.empty((2, self._old + _MEMORY, weights.size))
         if inherited:
-            weighted = inherited.changes * weights
-            self._inherited_mix = (
-                -np.linalg.inv(_gram(weighted, inherited.changes, 1e-5)) @ weighted
-            )
+            self._secants[0, : self._old], self._secants[1, : self._old] = inherited
 
     def remember(self, move: Array, change: Array) -> None:
-        """Add a secant, in place of the oldest if the memory is full."""
-        row = self._count % _MEMORY
+        """Add a secant, in place of the run's oldest if the memory is full."""
+        row = self._old + self._own % _MEMORY
         self._secants[0, row], self._secants[1, row] = move, change
-        self._count += 1
+        self._own += 1
 
     def forget(self) -> None:
         """Drop everything, so that the next step is a plain damped one."""
-        self._count, self._inherited = 0, None
+        self._own = self._old = 0
 
     def step(self, residual: Array, damping: float) -> Array:
         """Return the move to make from a point with this residual."""
-        move: Array | float = 0.0
-        if self._count:
-            moves, changes = self._secants[:, : self._count]
-            weighted = changes * self._weights
-            mix = lapack.dgesv(_gram(weighted, changes, 1e-9), -(weighted @ residual))[2]
-            move, residual = mix @ moves, residual + mix @ changes
-        if self._inherited:
-            mix = self._inherited_mix @ residual
-            move = move + mix @ self._inherited.moves
-            residual = residual + mix @ self._inherited.changes
-        return move + damping * residual
+        count = self._old + min(self._own, _MEMORY)
+        if not count:
+            return damping * residual
+        moves, changes = self._secants[0, :count], self._secants[1, :count]
+        weighted = changes * self._weights
+        ridges = _RIDGES[_MEMORY - self._old :][:count]
+        mix = lapack.dgesv(_gram(weighted, changes, ridges), weighted.dot(residual))[2]
+        return np.asarray(damping * (residual - mix.dot(changes)) - mix.dot(moves))
 
     def bequest(self) -> Secants | None:
         """Return the newest secants, for a later run to inherit."""
-        if not self._count:
-            return self._inherited
-        newest = [row % _MEMORY for row in range(self._count - 1, -1, -1)[:_MEMORY]]
-        both = self._secants.take(newest, axis=1)
-        if self._inherited:
-            both = np.concatenate([both, self._inherited], axis=1)[:, :_MEMORY]
-        return Secants(*both)
+        own = [self._old + row % _MEMORY for row in range(self._own - 1, -1, -1)[:_MEMORY]]
+        rows = [*own, *range(self._old)][:_MEMORY]
+        return Secants(*self._secants.take(rows, axis=1)) if rows else None
 
 
 def repelling_direction(secants: Secants, metric: Array) -> Array | None:
@@ -80,8 +71,8 @@ def repelling_direction(secants: Secants, metric: Array) -> Array | None:
     return directions[:, -1] @ moves if rates[-1] > 1e-3 else None
 
 
-def _gram(weighted: Array, rows: Array, ridge: float) -> Array:
-    gram = weighted @ rows.T
+def _gram(weighted: Array, rows: Array, ridge: Array | float) -> Array:
+    gram = weighted.dot(rows.T)
     diagonal = gram.reshape(-1)[:: len(gram) + 1]
     diagonal += ridge * diagonal + 1e-300
     return gram

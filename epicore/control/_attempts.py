@@ -1,4 +1,4 @@
-"""The IPOPT runs that make up one collocation solve, with their shared limit on work."""
+"""The programmes that make up one collocation solve, with their shared limit on work."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -13,6 +13,11 @@ HELD = 1e60  # on the diagonal, for a variable that must not move
 _triangle = cache(np.triu_indices)
 
 
+def totals(slots: Any, values: Array, size: int = 0) -> Array:
+    """Add each value into its slot."""
+    return np.asarray(np.bincount(slots, values, size), dtype=float)
+
+
 class Banded:
     """The pattern of a sum of small dense matrices, each over some of the variables.
 
@@ -47,7 +52,7 @@ class Banded:
             for stack, upper in zip(matrices, self._upper, strict=True)
         ]
         size = self._band_size + self._wide * self._size
-        return np.bincount(self._slots, np.concatenate(entries), size)
+        return totals(self._slots, np.concatenate(entries), size)
 
     def solve(self, packed: Array, diagonal: Array, right: Array) -> Array | None:
         """Solve with a diagonal added; None if the matrix is then not positive definite."""

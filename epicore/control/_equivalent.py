@@ -40,23 +40,32 @@ def equivalent(problem: ControlProblem) -> tuple[ControlProblem, Array] | None:
     return restate(problem, swaps, running_cost=cost, bounds=bounds), np.array(columns)
 
 
-def restate(problem: ControlProblem, swaps: Mapping[Any, Any], **changes: Any) -> ControlProblem:
+def restate(
+    problem: ControlProblem,
+    swaps: Mapping[Any, Any],
+    *,
+    equations: Mapping[str, sympy.Expr] | None = None,
+    initial: Mapping[str, float] | None = None,
+    running_cost: sympy.Expr | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    terminal_state: Mapping[str, float] | None = None,
+) -> ControlProblem:
     """Return a problem with some parts changed, and then substitutions made throughout."""
-    model, bounds = problem.model, changes.get("bounds", problem.bounds)
-    equations = changes.get("equations", model.equations)
+    model, bounds = problem.model, bounds or problem.bounds
+    cost = problem.running_cost if running_cost is None else running_cost
     return ControlProblem(
         Model(
-            {state: rate.xreplace(swaps) for state, rate in equations.items()},
+            {state: rate.xreplace(swaps) for state, rate in (equations or model.equations).items()},
             problem.constants,
-            changes.get("initial", model.initial),
+            initial or model.initial,
             {name: model.controls.get(name, 0) for name in bounds},
         ),
-        running_cost=changes.get("running_cost", problem.running_cost).xreplace(swaps),
+        running_cost=cost.xreplace(swaps),
         bounds=bounds,
         horizon=problem.horizon,
         sense=problem.sense,
         terminal_cost=problem.terminal_cost.xreplace(swaps),
-        terminal_state=changes.get("terminal_state", problem.terminal_state),
+        terminal_state=terminal_state or problem.terminal_state,
         constraints=[g.xreplace(swaps) <= 0 for g in problem.constraints],
     )
 

@@ -8,12 +8,12 @@ shows that it leads to a minimum.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epicore.control._banded import HELD, Banded
+from epicore.control._banded import HELD, Banded, totals
 from epicore.control._programme import (
     FEASIBLE,
     SOLVED,
@@ -58,7 +58,7 @@ class _Inequalities:
 
     def on_variables(self, own: Array, signs: Array | float) -> Array:
         """Add up the bounds' entries by variable."""
-        return np.bincount(self.bounded, signs * own[self.count :], self._size)
+        return totals(self.bounded, signs * own[self.count :], self._size)
 
 
 class Newton:
@@ -70,8 +70,10 @@ class Newton:
         self._rows = stretches([block.rows * len(places) for block, places in blocks])
         self._data = stretches([block.data * len(places) for block, places in blocks])
 
-    def solve(self, values: Values, multipliers: Array) -> Result | None:
-        """Return a local minimum, or None."""
+    def solve(
+        self, values: Values, multipliers: Array, report: Callable[[], bool]
+    ) -> Result | None:
+        """Return a local minimum, or None. ``report`` is called at each step, and may stop it."""
         z, y, own = values.start, multipliers * ~values.ignored, _Inequalities(values)
         free, count = values.lower < values.upper, own.count
         stiffness, fixed = _EQUALITY * values.equal, HELD * ~free
@@ -86,10 +88,11 @@ class Newton:
             unsettled = max(np.abs(slope * free).max(), np.abs(c * w).max(initial=0))
             if is_minimum and unmet <= FEASIBLE and unsettled <= STATIONARY:
                 return Result(SOLVED[0], z, y)
-            if not math.isfinite(unmet + unsettled):
+            if not math.isfinite(unmet + unsettled) or report():
                 return None
             # The barrier falls fast after a full step, and hardly at all after a blocked one.
-            barrier = max(slack @ w / max(len(w), 1) * max((1 - share) ** 2, 0.01), _LEAST_BARRIER)
+            average = float(slack.dot(w)) / max(len(w), 1)
+            barrier = max(average * max((1 - share) ** 2, 0.01), _LEAST_BARRIER)
             firmness = 1 / (slack / w + 1 / _EQUALITY)
             # How the multipliers would change if the variables stood still.
             dw, dy = firmness * (c + barrier / w), stiffness * here.g
@@ -123,7 +126,7 @@ class Newton:
             constraints.append(results[:, size:first].ravel())
             jacobians.append(jacobian)
             hessians.append(results[:, last:])
-        slope = np.bincount(self._places, np.concatenate(slopes))
+        slope = totals(self._places, np.concatenate(slopes))
         return _Linearised(slope, np.concatenate(constraints), jacobians, hessians)
 
     def _applied(self, here: _Linearised, step: Array) -> Array:
@@ -137,7 +140,7 @@ class Newton:
         """Return the Jacobian's transpose times a vector."""
         pairs = zip(here.jacobians, self._rows, strict=True)
         parts = [(by_row[rows].reshape(len(own), 1, -1) @ own).ravel() for own, rows in pairs]
-        return np.bincount(self._places, np.concatenate(parts))
+        return totals(self._places, np.concatenate(parts))
 
     def _step(
         self, here: _Linearised, stiffness: Array, diagonal: Array, force: Array

@@ -44,7 +44,7 @@ class Block:
 
     @cached_property
     def functions(self) -> dict[str, Any]:
-        """Each part by itself. Only the Hessian takes the objective's weight and the multipliers."""
+        """Each part by itself. Only the Hessian takes the weight and the multipliers."""
         gradient = casadi.gradient(self._objective, self._inputs[0])
         parts = {"objective": column(self._objective), "gradient": column(gradient), **self._parts}
         return {

@@ -145,7 +145,7 @@ class Transcription:
         at_end_only: Any,
         report: Callable[[], bool],
     ) -> tuple[str, Candidate]:
-        """Return IPOPT's status and last iterate.
+        """Return the status and the last iterate. A warm start tries Newton's method first.
 
         ``guarded`` marks states kept non-negative, and ``at_end_only`` constraints that can only
         tighten with time.
@@ -175,7 +175,7 @@ class Transcription:
         programmes = system.problem.cached("programmes", lambda: _programmes(form))
         programme = programmes(tuple(self._counts.tolist()))
         multipliers = np.append(self._multipliers(guess), phases) if warm else None
-        result = multipliers is not None and programme.newton.solve(values, multipliers)
+        result = multipliers is not None and programme.newton.solve(values, multipliers, report)
         result = result or programme.ipopt.solve(values, multipliers, report)
         return result.status, self._candidate(result)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sympy.printing.numpy import NumPyPrinter
 
 from epicore._errors import ModelError
@@ -70,7 +70,7 @@ class Compiled:
         except (RecursionError, SyntaxError, MemoryError):  # how Python reports deep nesting
             raise ModelError("An expression is nested too deeply. Write it more flatly.") from None
 
-    def __call__(self, *values: ArrayLike) -> Array:
+    def __call__(self, *values: Any) -> Array:
         """Return one row an expression, broadcast over the values."""
         arrays: list[Any] = [np.float64(value) for value in values]  # a sequence becomes an array
         with np.errstate(all="ignore"):
