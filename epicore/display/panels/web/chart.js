@@ -1,5 +1,5 @@
 // One chart in SVG: axes, lines, a legend, and a pointer in data units.
-import { element, formatNumber, patch, shape } from "./dom.js";
+import { build, element, formatNumber, patch, shape } from "./dom.js";
 
 const MARGIN = { left: 58, right: 14, top: 8, bottom: 40 };
 
@@ -47,11 +47,10 @@ export const squaredDistance = (a, b) => (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2
 /** Path data for a point, to a hundredth of a pixel. Whole numbers are the quickest to print. */
 export const pathPoint = (x, y) => `${Math.round(100 * x)}e-2 ${Math.round(100 * y)}e-2`;
 
-function stroke({ colour, dash = [] }, role, d) {
-  const path = shape("path", { class: `ec-line ec-${role}`, d });
-  if (colour) path.style.setProperty("--ec-colour", colour);
-  if (role === "main") path.style.strokeDasharray = dash.map((length) => 2.2 * length).join(" ");
-  return path;
+export function stroke({ colour, dash = [] }, role, d) {
+  const dashes = role === "main" ? dash.map((length) => 2.2 * length).join(" ") : "";
+  const style = `--ec-colour: ${colour || "var(--ec-ink)"}; stroke-dasharray: ${dashes || "none"}`;
+  return shape("path", { class: `ec-line ec-${role}`, d, style });
 }
 
 export class Chart {
@@ -59,7 +58,8 @@ export class Chart {
   constructor(layout, height) {
     this.layout = layout;
     this.height = height;
-    this.svg = shape("svg", { role: "img", "aria-label": layout.alt });
+    this.shapes = [];
+    this.svg = build(shape("svg", { role: "img", "aria-label": layout.alt }));
     this.legend = element("div", "ec-legend");
     this.node = element("div", "ec-chart", this.legend, this.svg);
     // Measuring the width at every redraw would make the browser lay the page out each time.
@@ -77,7 +77,7 @@ export class Chart {
       { width: 24, height: 10, "aria-hidden": true },
       stroke(style, role, "M1 5H23"),
     );
-    return this.legend.appendChild(element("span", "", swatch, style.label));
+    return this.legend.appendChild(element("span", "", build(swatch), style.label));
   }
 
   /** Make the chart a control that takes the keyboard's focus. */
@@ -91,7 +91,7 @@ export class Chart {
 
   /** Show each main line's value at the time under the pointer. */
   readUnderPointer(digits) {
-    const [cursor, tip] = [shape("path", { class: "ec-cursor" }), element("div", "ec-tip")];
+    const [cursor, tip] = [build(shape("path", { class: "ec-cursor" })), element("div", "ec-tip")];
     this.forget = () => [cursor, tip].forEach((node) => node.remove());
     this.svg.addEventListener("pointerleave", this.forget);
     this.svg.addEventListener("pointermove", (event) => {
@@ -117,13 +117,18 @@ export class Chart {
     Object.assign(this, { lines, decorate });
     this.xRange = xLimits ?? extent(main.map(({ x }) => x));
     this.yRange = yLimits ?? roundRange(extent(lines.map(({ y }) => y)));
-    this.forget?.();
     this.draw();
   }
 
   clear() {
     this.lines = null;
-    this.svg.replaceChildren();
+    this.paint([]);
+  }
+
+  paint(shapes) {
+    this.forget?.();
+    patch(this.svg, this.shapes, shapes);
+    this.shapes = shapes;
   }
 
   pixel(x, y) {
@@ -169,8 +174,8 @@ export class Chart {
     const yLabel = text(layout.y, -box.y - box.height / 2, 12, {
       class: "ec-axis",
       transform: "rotate(-90)",
+      style: `font-size: ${Math.max(9, Math.min(12.5, 1.9 * box.height / layout.y.length))}px`,
     });
-    yLabel.style.fontSize = `${Math.max(9, Math.min(12.5, 1.9 * box.height / layout.y.length))}px`;
     return [
       shape("path", { class: "ec-grid", d: grid.join("") }),
       shape("path", { class: "ec-frame", d: `M${box.x} ${box.y}V${bottom}h${box.width}` }),
@@ -204,6 +209,6 @@ export class Chart {
       ...this.decorate(),
     );
     if (this.svg.getAttribute("height") !== String(height)) this.svg.setAttribute("height", height);
-    patch(this.svg, [shape("g", {}, ...this.axes(height)), inside]);
+    this.paint([shape("g", {}, ...this.axes(height)), inside]);
   }
 }

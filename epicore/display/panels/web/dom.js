@@ -7,37 +7,56 @@ export function element(tag, className = "", ...children) {
   return node;
 }
 
-export function shape(tag, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
+const SVG = "http://www.w3.org/2000/svg";
+
+/** A description of an SVG element, for `build` or `patch`. Children are descriptions or strings. */
+export const shape = (tag, attributes, ...children) => ({ space: SVG, tag, attributes, children });
+
+/** The same for an HTML element. */
+export const markup = (tag, ...children) => ({ tag, attributes: {}, children });
+
+export function build(wanted) {
+  if (typeof wanted === "string") return document.createTextNode(wanted);
+  const { space, tag } = wanted;
+  const node = space ? document.createElementNS(space, tag) : document.createElement(tag);
+  edit(node, { attributes: {}, children: [] }, wanted);
   return node;
 }
 
+function edit(node, before, after) {
+  for (const name in before.attributes) {
+    if (!(name in after.attributes)) node.removeAttribute(name);
+  }
+  for (const name in after.attributes) {
+    const value = after.attributes[name];
+    if (value !== before.attributes[name]) node.setAttribute(name, value);
+  }
+  patch(node, before.children, after.children);
+}
+
 /**
- * Make a node's children look like these, by editing those that it has. The browser restyles and
+ * Turn a node's children from one list of descriptions into another. The browser then restyles and
  * lays out only what differs, which is far quicker than taking in new elements.
  */
-export function patch(parent, children) {
-  const present = [...parent.childNodes];
-  for (const surplus of present.slice(children.length)) surplus.remove();
-  children.forEach((wanted, k) => {
-    const node = present[k];
-    if (!node) parent.append(wanted);
-    else if (node.nodeName !== wanted.nodeName) node.replaceWith(wanted);
-    else if (node.nodeType === Node.TEXT_NODE) {
-      if (node.data !== wanted.data) node.data = wanted.data;
-    } else {
-      for (const name of node.getAttributeNames()) {
-        if (!wanted.hasAttribute(name)) node.removeAttribute(name);
-      }
-      for (const name of wanted.getAttributeNames()) {
-        const value = wanted.getAttribute(name);
-        if (node.getAttribute(name) !== value) node.setAttribute(name, value);
-      }
-      patch(node, [...wanted.childNodes]);
-    }
+export function patch(parent, before, after) {
+  for (let k = before.length - 1; k >= after.length; k--) parent.childNodes[k].remove();
+  after.forEach((wanted, k) => {
+    if (wanted === before[k]) return;
+    const node = parent.childNodes[k];
+    if (k >= before.length) parent.append(build(wanted));
+    else if (wanted.tag !== before[k].tag) node.replaceWith(build(wanted));
+    else if (wanted.tag) edit(node, before[k], wanted);
+    else node.data = wanted;
   });
+}
+
+/** Mark a panel "busy" or "ready". Its figure fades only if the wait is long enough to notice. */
+export function showState(root, state) {
+  if (root.dataset.state === state) return;
+  root.dataset.state = state;
+  clearTimeout(root.fading);
+  root.classList.remove("ec-slow");
+  if (state === "busy") root.fading = setTimeout(() => root.classList.add("ec-slow"), 400);
 }
 
 export function button(label, action) {

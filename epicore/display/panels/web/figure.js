@@ -1,6 +1,6 @@
 // Draws a frame: the charts and read-outs at one setting, whether Python or a worker computed it.
 import { Chart } from "./chart.js";
-import { element, formatNumber, patch } from "./dom.js";
+import { element, formatNumber, markup, patch } from "./dom.js";
 import { portrait } from "./portrait.js";
 
 const COMPARISONS = { held: "control held", start: "default setting", best: "optimum" };
@@ -23,8 +23,8 @@ function timeChart(chart, spec) {
 function readout([label, value, remark = []]) {
   const words = (parts, digits) =>
     parts.map((part) => typeof part === "string" ? part : formatNumber(part, digits)).join("");
-  const definition = element("dd", "", words(value, 6), element("small", "", words(remark, 4)));
-  return element("div", "", element("dt", "", label), definition);
+  const definition = markup("dd", words(value, 6), markup("small", words(remark, 4)));
+  return markup("div", markup("dt", label), definition);
 }
 
 export class Figure {
@@ -41,6 +41,7 @@ export class Figure {
     this.failure = element("p", "ec-failure");
     this.failure.setAttribute("role", "alert");
     this.node = element("div", "ec-figure", ...this.charts.map(({ node }) => node), this.failure);
+    this.rows = [];
     this.readouts = element("dl", "ec-readouts");
     this.readouts.setAttribute("aria-live", "polite");
     // Only the numbers change, and they mean nothing when read out without their labels.
@@ -51,7 +52,9 @@ export class Figure {
   show(frame, decorations = []) {
     this.node.classList.toggle("ec-failed", Boolean(frame.failure));
     this.failure.textContent = frame.failure ? `No answer to show. ${frame.failure}` : "";
-    patch(this.readouts, (frame.rows ?? []).map(readout));
+    const rows = (frame.rows ?? []).map(readout);
+    patch(this.readouts, this.rows, rows);
+    this.rows = rows;
     if (frame.failure) this.charts.forEach((chart) => chart.clear());
     else this.painters.forEach((paint, k) => paint(frame, decorations[k]));
   }

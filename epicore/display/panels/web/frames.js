@@ -54,14 +54,21 @@ function optimalRun(system, numbers, { steps, switches }) {
   });
 }
 
+/** One number from each item, as a typed array, which leaves the worker in a single copy. */
+function column(items, number) {
+  const values = new Float64Array(items.length);
+  for (let k = 0; k < items.length; k++) values[k] = number(items[k]);
+  return values;
+}
+
 function curvesOf(formula, run) {
   const out = zeros(formula.size);
-  const x = run.map(({ t }) => t);
-  const curves = fill(formula.size, () => ({ x, y: [] }));
-  for (const point of run) {
+  const x = column(run, ({ t }) => t);
+  const curves = fill(formula.size, () => ({ x, y: new Float64Array(run.length) }));
+  run.forEach((point, k) => {
     formula(point.t, point.x, point.p, out);
-    for (let i = 0; i < out.length; i++) curves[i].y.push(out[i]);
-  }
+    for (let i = 0; i < out.length; i++) curves[i].y[k] = out[i];
+  });
   return curves;
 }
 
@@ -115,7 +122,7 @@ function portraitOf(spec, system, numbers, starts, ownRun) {
   const orbits = origins.map((origin, k) => {
     try {
       const run = k === 0 && ownRun || simulate(system, placed(...origin));
-      return { x: run.map(({ x }) => x[a]), y: run.map(({ x }) => x[b]) };
+      return { x: column(run, ({ x }) => x[a]), y: column(run, ({ x }) => x[b]) };
     } catch {
       // An orbit that cannot be followed leaves its dot, and does not take the others with it.
       return { x: [origin[0]], y: [origin[1]] };
@@ -130,7 +137,7 @@ function portraitOf(spec, system, numbers, starts, ownRun) {
       return evaluate(system.rates, 0, state, numbers);
     })
   );
-  return { orbits, field: [a, b].map((i) => rates.map((row) => row.map((rate) => rate[i]))) };
+  return { orbits, field: [a, b].map((i) => rates.map((row) => column(row, (rate) => rate[i]))) };
 }
 
 function simulationFrame(spec, system, numbers, run) {

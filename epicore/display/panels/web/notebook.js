@@ -1,5 +1,5 @@
 // Entry point in a notebook (anywidget): draws the frames that Python sends.
-import { element } from "./dom.js";
+import { element, showState } from "./dom.js";
 import { Figure } from "./figure.js";
 import { mountGame } from "./game.js";
 
@@ -23,13 +23,13 @@ function render({ model, el }) {
       orbits,
       start: frame.moved ? unpack(model.get("start")) : null,
     });
-    root.dataset.state = "ready";
+    showState(root, "ready");
     root.dispatchEvent(new CustomEvent("ec-drawn", { detail: frame }));
   };
   root.classList.add("ec-running");
   root.append(element("div", "ec-live", figure.node, figure.readouts));
   model.on("change:frame", draw);
-  model.on("msg:custom", () => root.dataset.state = "busy");
+  model.on("msg:custom", () => showState(root, "busy"));
   draw();
 }
 

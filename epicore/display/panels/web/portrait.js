@@ -1,5 +1,5 @@
 // The phase portrait: direction field, nullclines, equilibria, and orbits started by the reader.
-import { pathPoint, squaredDistance } from "./chart.js";
+import { pathPoint, squaredDistance, stroke } from "./chart.js";
 import { shape } from "./dom.js";
 import { spaced } from "./system.js";
 
@@ -58,9 +58,7 @@ function nullcline(chart, xs, ys, rates, colour) {
       d += crossings.map((point, k) => (k % 2 ? "L" : "M") + pathPoint(...point)).join("");
     }
   }
-  const path = shape("path", { class: "ec-line ec-nullcline", d });
-  path.style.setProperty("--ec-colour", colour);
-  return path;
+  return stroke({ colour }, "nullcline", d);
 }
 
 /** A dot where an orbit starts, and an arrowhead a little way along it. */

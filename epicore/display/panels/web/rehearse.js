@@ -9,4 +9,4 @@ for (const request of INPUT.requests) {
   // One failed sweep settles the matter, and failures are slow.
   if (frame.failure && INPUT.spec.kind === "optimum") break;
 }
-console.log(JSON.stringify(frames));
+console.log(JSON.stringify(frames, (_, value) => ArrayBuffer.isView(value) ? [...value] : value));

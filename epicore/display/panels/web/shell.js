@@ -1,5 +1,5 @@
 // What every live panel shares: its worker, its part of the page address, and its frame of buttons.
-import { button, element } from "./dom.js";
+import { button, element, showState } from "./dom.js";
 
 /**
  * Returns ask(request). One request is worked on at a time and only the newest waits, so a drag
@@ -13,7 +13,7 @@ export function connect(root, spec, workerSource, show) {
   let [working, waiting] = [null, null];
   const next = () => {
     [working, waiting] = [waiting, null];
-    root.dataset.state = working ? "busy" : "ready";
+    showState(root, working ? "busy" : "ready");
     if (working) worker.postMessage(working);
   };
   const answer = (frame) => {
