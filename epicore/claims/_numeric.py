@@ -53,8 +53,7 @@ def close(
             outside.append(label)
         # Digits below those shown are noise, which differs between machines.
         floor = 10.0 ** (np.floor(np.log10(float(f"{abs(stated) or atol or 1:.3g}"))) + 1 - digits)
-        bound = f"{floor:.0e}" if floor < 1 else f"{floor:g}"
-        shown = f"< {bound}" if residual < floor else number(residual, 2)
+        shown = f"< {floor:g}" if residual < floor else number(residual, 2)
         ours = 0 if abs(computed) < floor else computed
         rows.append([label, number(stated, digits), number(ours, digits), shown])
     limits = " plus ".join([f"{atol:g}"] * bool(atol) + [f"{100 * rtol:g}%"] * bool(rtol))

@@ -12,6 +12,7 @@ from epicore._errors import ModelError
 from epicore._show import Equations, Math
 from epicore.claims._evidence import Evidence, all_of, condition
 from epicore.model._spelling import respell
+from epicore.stability._proof import prove_not_zero
 
 _RELATIONS = {"positive": ">", "negative": "<", "nonnegative": ">=", "nonpositive": "<="}
 
@@ -109,7 +110,12 @@ def _compare(left: Any, right: Any, ranges: dict[str, tuple[float, float]]) -> E
     if getattr(left, "shape", None) != getattr(right, "shape", None):
         return condition(False, "", method="proof")
     pairs = zip(left, right, strict=True) if hasattr(left, "shape") else [(left, right)]
-    return all_of(*(condition(stability.check_identity(a, b, ranges), "") for a, b in pairs))
+    outcomes = []
+    for a, b in pairs:
+        check = stability.check_identity(a, b, ranges)
+        refuted = not check.holds and prove_not_zero(check.expression)
+        outcomes.append(condition(check, "", method="proof" if refuted else None))
+    return all_of(*outcomes)
 
 
 def sign(

@@ -1,7 +1,7 @@
 """The outcome of a check, and checks of an identity or a sign for any SymPy expression."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,9 @@ class Check(Shown):
         How many points were searched.
     parts : tuple of Check
         The checks of which this one is made.
+    assumptions : tuple
+        What the check took for granted, as pairs such as ``(beta - gamma, ">")``: each compares an
+        expression with zero.
     """
 
     statement: str
@@ -55,6 +58,7 @@ class Check(Shown):
     parts: tuple["Check", ...] = ()
     label: Math = field(default_factory=lambda: Math(r"\text{expression}", "expression"))
     notation: Mapping[str, str] | None = None
+    assumptions: tuple[tuple[sympy.Expr, str], ...] = ()
 
     def __bool__(self) -> bool:
         return self.holds
@@ -87,6 +91,9 @@ class Check(Shown):
             parts.append(
                 Table(["part", "result"], [[c.statement, c._evidence()] for c in self.parts])
             )
+        if self.assumptions:
+            rows = [(expression, relation, 0) for expression, relation in self.assumptions]
+            parts += ["The assumptions:", Equations(rows, self.notation)]
         return parts
 
 
@@ -107,6 +114,7 @@ def combine(statement: str, parts: Sequence[Check], **details: Any) -> Check:
         point=weakest.point,
         samples=samples,
         parts=tuple(parts),
+        assumptions=tuple(dict.fromkeys(pair for part in parts for pair in part.assumptions)),
         **details,
     )
 
@@ -198,6 +206,14 @@ def as_condition(inequality: Any) -> Condition:
     return Condition(inequality.gts - inequality.lts, ">=" if "=" in inequality.rel_op else ">")
 
 
+def resting_on(check: Check, assumed: Sequence[Condition]) -> Check:
+    """The check with its assumptions listed, and its scope narrowed to them."""
+    if not assumed:
+        return check
+    pairs = tuple((condition.expression, condition.relation) for condition in assumed)
+    return replace(check, scope=f"{check.scope} that meet the assumptions", assumptions=pairs)
+
+
 def _expression(value: Any) -> sympy.Expr:
     if isinstance(value, int | float):
         return rational(value)
@@ -230,17 +246,16 @@ def _decide(
     points = {name: values[inside] for name, values in points.items()}
     index, samples = counter_example(goal, points)
     scope = "the given ranges" if ranges else "all positive values"
-    scope += " that meet the assumptions" * bool(given)
     if index is not None:
         point = {name: float(values[index]) for name, values in points.items()}
-        return Check(statement, False, False, scope, shown, point, samples)
+        return resting_on(Check(statement, False, False, scope, shown, point, samples), given)
     proved = prove(goal, given, {sympy.Symbol(n): _sweep(*limits[n]) for n in names})
     if not proved and not samples:
         raise SolveError(
             "Nothing could be checked: no sampled point meets the assumptions and gives a real "
             "value. Narrow the search with ranges={name: (low, high)}."
         )
-    return Check(statement, True, proved, scope, shown, None, samples)
+    return resting_on(Check(statement, True, proved, scope, shown, None, samples), given)
 
 
 def _draw(random: np.random.Generator, low: float, high: float) -> Array:

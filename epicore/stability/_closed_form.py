@@ -47,6 +47,13 @@ def closed_form(
     model: Model, system: System, totals: Sequence[Total], state: Mapping[str, float]
 ) -> dict[str, sympy.Expr] | None:
     """The system's states as formulas in the parameters, or None if none is found."""
+    key = "closed form", *system.rates, *totals, *model.constants.items(), *state.items()
+    return model.cached(key, lambda: _closed_form(model, system, totals, state))
+
+
+def _closed_form(
+    model: Model, system: System, totals: Sequence[Total], state: Mapping[str, float]
+) -> dict[str, sympy.Expr] | None:
     values = {**model.constants, **state}
     # The infected are solved for last, so that the rest comes out in terms of them.
     unknowns = sorted(system.symbols, key=lambda x: (x.name in model.infected, -state[x.name]))

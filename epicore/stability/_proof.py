@@ -39,7 +39,7 @@ def prove(
     def work() -> bool:
         expression = goal.replaced(domain).expression
         if goal.relation == "=":
-            return bool(_factored(expression) == 0 or sympy.simplify(expression) == 0)
+            return _is_zero(expression)
         # log(y) = y - 1 - s for some s >= 0, which settles Volterra's Lyapunov functions.
         logs = {
             log: log.args[0] - 1 - sympy.Dummy(nonnegative=True)
@@ -56,6 +56,11 @@ def prove(
     return bool(within_budget(work, _CALLS))
 
 
+def prove_not_zero(expression: sympy.Expr) -> bool:
+    """Whether exact algebra shows that the expression is not zero for all values."""
+    return within_budget(lambda: _rational_is_zero(without_floats(expression)), _CALLS) is False
+
+
 def tidied(expression: sympy.Expr) -> sympy.Expr:
     """The expression factored, unless that is costly or makes it much longer."""
     factored = within_budget(lambda: _factored(without_floats(expression)), _CALLS)
@@ -66,6 +71,23 @@ def tidied(expression: sympy.Expr) -> sympy.Expr:
 
 def _factored(expression: sympy.Expr) -> sympy.Expr:
     return sympy.factor(sympy.together(expression))
+
+
+def _is_zero(expression: sympy.Expr) -> bool:
+    settled = _rational_is_zero(expression)
+    if settled is not None:
+        return settled
+    return bool(_factored(expression) == 0 or sympy.simplify(expression) == 0)
+
+
+def _rational_is_zero(expression: sympy.Expr) -> bool | None:
+    """Decide a ratio of polynomials, many times sooner than by factoring; None for any other."""
+    polynomials, *_ = sympy.ring(list(sympy.ordered(expression.free_symbols)), sympy.QQ)
+    try:
+        top, bottom = map(polynomials.from_expr, expression.as_numer_denom())
+    except ValueError:
+        return None
+    return not top if bottom else None
 
 
 def _evident(expression: sympy.Expr) -> Sign | None:

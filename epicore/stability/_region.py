@@ -11,7 +11,7 @@ from epicore.model import TIME, Model
 from epicore.model._expressions import read_inequalities
 from epicore.model._numeric import Array, Compiled
 from epicore.model._spelling import respell
-from epicore.stability._check import ROUNDING, SAMPLES, Check, counter_example
+from epicore.stability._check import ROUNDING, SAMPLES, Check, counter_example, resting_on
 from epicore.stability._exact import rational
 from epicore.stability._proof import Condition, prove
 from epicore.stability._system import typical_sizes
@@ -110,13 +110,14 @@ class Region:
         states = {sympy.Symbol(n): _at_least_zero(interior) for n in model.states}
         fixed = {sympy.Symbol(name): rational(value) for name, value in model.constants.items()}
         free = {symbol: _at_least_zero(bool(value > 0)) for symbol, value in fixed.items()}
-        every = "all positive parameter values" + " that meet the assumptions" * bool(self.assumed)
+        every = "all positive parameter values"
         attempts = {these: fixed}
         if fixed and min(fixed.values()) >= 0:
             attempts = {every: free, these: fixed}
         for scope, constants in attempts.items():
             if prove(goal, known, {**states, **constants}):
-                return Check(statement, True, True, scope, goal.expression, None, samples)
+                proved = Check(statement, True, True, scope, goal.expression, None, samples)
+                return resting_on(proved, self.assumed) if scope == every else proved
         return Check(statement, True, False, these, goal.expression, None, samples)
 
     def _require_true(self, condition: Condition) -> None:

@@ -1,6 +1,7 @@
 import math
 
 import pytest
+import sympy
 
 import epicore as ec
 from epicore.claims import (
@@ -111,3 +112,14 @@ def test_a_correction_needs_a_wrong_original_and_a_right_repair():
 def test_a_check_that_could_not_fail_or_run_is_refused(call):
     with pytest.raises(ec.ModelError):
         call()
+
+
+def test_unequal_rational_functions_are_told_apart_by_proof():
+    x = sympy.Symbol("x")
+    unequal = identity(1 / (1 + x), 1 - x)
+    assert (unequal.holds, unequal.method) == (False, "proof")
+    assert identity(sympy.exp(x), 1 + x).method == "computation"
+
+
+def test_a_residual_below_the_digits_shown_is_given_as_a_plain_bound():
+    assert "< 0.1\n" in repr(close({"days": (31, 31.01)}, atol=0.5, digits=3))

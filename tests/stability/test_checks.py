@@ -126,6 +126,7 @@ def test_lyapunov_below_and_above_the_threshold():
     check = st.lyapunov(below, "I", ec.equilibria(below)[0], assuming="beta <= gamma + mu")
     assert check.proved
     assert check.scope.startswith("all positive")
+    assert repr(check).endswith("The assumptions:\n-beta + gamma + mu >= 0")
     assert st.lyapunov(below, "I").scope == "the model's parameter values"
     failed = st.lyapunov(ZAKARY, "I")
     assert ZAKARY.rates(list(failed.point.values()))[1] > 0

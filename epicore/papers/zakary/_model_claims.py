@@ -8,8 +8,6 @@ from epicore.papers.zakary._claims import claims
 from epicore.papers.zakary._model import DISEASE_FREE_R0, ENDEMIC_R0, GAMMA, MU, model
 from epicore.stability import equilibria
 
-S, I, R = sp.symbols("S I R")
-
 
 @claims.add(
     "zakary-balance",
