@@ -1,6 +1,8 @@
 """Build the site, for readers or for students, with Jupyter Book."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 from jupyter_book.sphinx import build_sphinx
@@ -17,7 +19,9 @@ def build(output: Path, root: Path = ROOT, *, solutions: bool = True) -> None:
     # Sphinx would do this itself, but would bury a failed cell under a traceback of its own.
     # The late chapters take longest, so starting with them keeps every core busy to the end.
     sources = [page.source for page in reversed(contents.pages(root))]
-    execution.execute_all(path for path in sources if path.suffix == ".ipynb")
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(_load_extensions, root)
+        execution.execute_all(path for path in sources if path.suffix == ".ipynb")
     failed = build_sphinx(
         root,
         output,
@@ -36,6 +40,12 @@ def build(output: Path, root: Path = ROOT, *, solutions: bool = True) -> None:
         # Sphinx warns only about pages that it reads, so a second build would pass unmended.
         shutil.rmtree(output.parent / ".doctrees", ignore_errors=True)
         raise BuildError("The book was not built: mend the warnings above.")
+
+
+def _load_extensions(root: Path) -> None:
+    """Import Sphinx's extensions while the kernels work. Sphinx reports any that fail."""
+    for name in contents.settings(root)["sphinx"]["config"]["extensions"]:
+        import_module(name)
 
 
 def handouts(output: Path, root: Path = ROOT) -> None:

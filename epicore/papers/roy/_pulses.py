@@ -129,8 +129,10 @@ def _cost_and_slopes(arcs: int) -> Any:
     k2 = slope(x + h / 2 * k1)
     k3 = slope(x + h / 2 * k2)
     k4 = slope(x + h * k3)
-    step = ca.Function("step", [x, h, u, w], [x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)])
+    step = ca.Function("step", [x, h, u, w], [ca.cse(x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4))])
     size = arcs * _STEPS_AN_ARC
     inputs = [ca.MX.sym("widths", 1, size), ca.MX.sym("levels", 2, size), ca.MX.sym("weight")]
     cost = step.mapaccum(size)([*model.initial.values(), 0], *inputs)[-1, -1]
-    return ca.Function("cost", inputs, [cost, *(ca.gradient(cost, v) for v in inputs[:2])])
+    # One backward pass gives both slopes.
+    slopes = ca.reverse([cost], inputs[:2], [[1]])[0]
+    return ca.Function("cost", inputs, [cost, *slopes])
