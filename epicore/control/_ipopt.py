@@ -38,6 +38,10 @@ _WARM = {
     "warm_start_bound_push": 1e-6,
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
+    # Only what defeated Newton's method starts warm, and its constraints are often degenerate.
+    # Without these the multipliers can run away, and each factorisation then takes seconds.
+    "perturb_always_cd": "yes",
+    "mumps_scaling": 77,
 }
 
 

@@ -30,6 +30,7 @@ _LONGEST_STEP = 0.5
 _EQUALITY = 1e12  # its entry in D; less fails along a state constraint, more drowns H in rounding
 _FLAT, _MOST_SHIFT = 1e-5, 1e9  # added to the diagonal: always, and at most
 _LEAST_BARRIER = 1e-9
+_SMOOTH_MEETING = 1e-2  # shrinks that, and the products of slacks and multipliers at the end
 _MULTIPLIER_SIZE = 1e2
 _TO_BOUNDARY = 0.999
 
@@ -71,9 +72,14 @@ class Newton:
         self._data = stretches([block.data * len(places) for block, places in blocks])
 
     def solve(
-        self, values: Values, multipliers: Array, report: Callable[[], bool]
+        self, values: Values, multipliers: Array, report: Callable[[], bool], smooth: bool
     ) -> Result | None:
-        """Return a local minimum, or None. ``report`` is called at each step, and may stop it."""
+        """Return a local minimum, or None. ``report`` is called at each step, and may stop it.
+
+        A variable that meets its bound in a ``smooth`` way is held off it by the barrier's square
+        root, so the barrier must then end lower.
+        """
+        sharpness = _SMOOTH_MEETING if smooth else 1.0
         z, y, own = values.start, multipliers * ~values.ignored, _Inequalities(values)
         free, count = values.lower < values.upper, own.count
         stiffness, fixed = _EQUALITY * values.equal, HELD * ~free
@@ -85,14 +91,14 @@ class Newton:
         for _ in range(_MOST_STEPS):
             slope = here.slope + own.on_variables(w, own.sign)
             unmet = max(np.abs(here.g * values.equal).max(), c.max(initial=0))
-            unsettled = max(np.abs(slope * free).max(), np.abs(c * w).max(initial=0))
+            unsettled = max(np.abs(slope * free).max(), np.abs(c * w).max(initial=0) / sharpness)
             if is_minimum and unmet <= FEASIBLE and unsettled <= STATIONARY:
                 return Result(SOLVED[0], z, y)
             if not math.isfinite(unmet + unsettled) or report():
                 return None
             # The barrier falls fast after a full step, and hardly at all after a blocked one.
             average = float(slack.dot(w)) / max(len(w), 1)
-            barrier = max(average * max((1 - share) ** 2, 0.01), _LEAST_BARRIER)
+            barrier = max(average * max((1 - share) ** 2, 0.01), sharpness * _LEAST_BARRIER)
             firmness = 1 / (slack / w + 1 / _EQUALITY)
             # How the multipliers would change if the variables stood still.
             dw, dy = firmness * (c + barrier / w), stiffness * here.g

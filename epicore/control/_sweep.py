@@ -104,7 +104,7 @@ class Sweep:
         if reason := why_not(system):
             raise self._failure(f"does not apply: {reason}")
         # A first mesh is sure to change, so a rough answer on it will do.
-        rough = self.accelerate and not warm
+        rough, goal = self.accelerate and not warm, 1.0
         for _ in range(_MOST_ROUNDS):
             work = sum(len(done._edges) for done in self.history)
             if len(edges) > _MOST_STEPS or work > _MOST_WORK:
@@ -117,7 +117,7 @@ class Sweep:
                 edges = split(edges, 2)
                 continue
             iterate = self._accelerated if self.accelerate else self._plain
-            outcome, state = iterate(passes, outcome, _FAR if rough else 1)
+            outcome, state = iterate(passes, outcome, _FAR if rough else goal)
             candidate = passes.candidate(outcome)
             errors, guess = estimate(system, candidate, find_switches=True), candidate.u
             if state == "converged" and not rough and errors.accurate and not errors.misplaced:
@@ -127,6 +127,8 @@ class Sweep:
             flickers = self._switches and len(errors.corners) > max(len(edges) / 4, 10)
             if stalled >= _MOST_STALLED_ROUNDS or flickers:
                 raise self._not_converged()
+            if state == "converged" and not rough and self._unfinished(errors):
+                goal = max(goal / 10, 1e-2)
             edges = self._next_mesh(edges, errors, state, rough)
             rough = rough and state != "converged" and errors.state.max() > 1
         if self.history:
@@ -134,6 +136,10 @@ class Sweep:
         raise self._failure(
             "cannot start: with the first control the states blow up, or are too stiff for RK4"
         )
+
+    def _unfinished(self, errors: Estimate) -> bool:
+        """Tell whether a control may be short of a bound, which no finer mesh would cure."""
+        return not errors.misplaced and errors.gap[:, ~self.system.linear].sum() > 1
 
     def _on_mesh(self, control: Pieces, edges: Array) -> Array:
         if edges is control.edges:

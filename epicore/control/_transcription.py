@@ -175,7 +175,10 @@ class Transcription:
         programmes = system.problem.cached("programmes", lambda: _programmes(form))
         programme = programmes(tuple(self._counts.tolist()))
         multipliers = np.append(self._multipliers(guess), phases) if warm else None
-        result = multipliers is not None and programme.newton.solve(values, multipliers, report)
+        smooth = np.isfinite([system.lower, system.upper])[:, ~form.linear].any()
+        result = None
+        if multipliers is not None:
+            result = programme.newton.solve(values, multipliers, report, bool(smooth))
         result = result or programme.ipopt.solve(values, multipliers, report)
         return result.status, self._candidate(result)
 
