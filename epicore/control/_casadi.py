@@ -14,6 +14,8 @@ from epicore.model._numeric import Array
 
 # CasADi's symbols, our reused buffers and IPOPT's linear solver are not safe across threads.
 LOCK = threading.RLock()
+# A mapped function keeps an index for each number that it reads or writes, so long ones are costly.
+_MOST_ROWS = 1024
 
 _FOLDS: dict[str, Callable[[Any, Any], Any]] = {
     "Add": operator.add,
@@ -71,6 +73,7 @@ class Rows:
 
     def __init__(self, inputs: Sequence[Any], result: Any, shared: Any = None) -> None:
         self.width, self.results = inputs[0].numel(), result.numel()
+        self._strides = [part.numel() for part in inputs] + [0] * (shared is not None)
         inputs = [*inputs, *([] if shared is None else [shared])]
         function = casadi.Function("row", inputs, [result], {"cse": True})
         once = [] if shared is None else [[part is shared for part in inputs], [False]]
@@ -82,12 +85,13 @@ class Rows:
 
     def fill(self, results: Array, arrays: Iterable[Array]) -> Array:
         """Write the results into an array."""
-        buffer, run = self._mapped(results.size // self.results)
-        inputs = list(map(np.ascontiguousarray, arrays))
-        for index, array in enumerate(inputs):
-            buffer.set_arg(index, array.data)
-        buffer.set_res(0, results.data)
-        run()
+        count, inputs = results.size // self.results, [array.ravel() for array in arrays]
+        for first in range(0, count, _MOST_ROWS):
+            buffer, run = self._mapped(min(count - first, _MOST_ROWS))
+            for index, array in enumerate(inputs):
+                buffer.set_arg(index, array.data[first * self._strides[index] :])
+            buffer.set_res(0, results.ravel().data[first * self.results :])
+            run()
         return results
 
 

@@ -79,7 +79,6 @@ class System:
 
     def __init__(self, problem: ControlProblem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
-        self.form = problem.cached("form", lambda: Form(problem))
         self.p = np.array(list(problem.constants.values()))
         self.initial = np.array(list(problem.model.initial.values()))
         self.bounds = list(problem.bounds.values())
@@ -90,6 +89,14 @@ class System:
         self.span = self.end - self.start
         self.breaks = problem._breaks()
         self.linear = self.form.linear & (self.lower < self.upper)
+
+    @cached_property
+    def form(self) -> Form:
+        return self.problem.cached("form", lambda: Form(self.problem))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Most solutions that come back from a scan's workers never need their form again.
+        return {name: value for name, value in vars(self).items() if name != "form"}
 
     def clip(self, u: Array) -> Array:
         """Bring controls within their bounds."""
@@ -105,9 +112,6 @@ class System:
             excess = np.maximum(point.g[..., index], 0) / ((normal * normal).sum(axis=-1) + 1e-300)
             u = self.clip(u - excess[..., None] * normal)
         return u
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return System, (self.problem, self.tolerance)
 
     def at(self, t: Array, x: Array, u: Array, adjoint: Array | float = 0.0) -> Point:
         """Evaluate the problem's functions."""
