@@ -40,6 +40,7 @@ def compare(problems: Sequence[str], cpu: bool) -> Findings:
         "**Re-solve**, in milliseconds.",
         _times(results, AGAIN),
         _without_derivation(results),
+        _sweep_afresh(results),
         "**Error in the cost**, the larger of the two solves, with the mesh in brackets.",
         _errors(results),
     ]
@@ -186,4 +187,18 @@ def _without_derivation(results: Results) -> str:
         "If the NumPy sweep and `solve_bvp` are given their adjoint equations for nothing, "
         f"epicore's first solve is {geometric_mean(gains or [math.nan]):.2f} times as fast as the "
         "fastest peer's."
+    )
+
+
+def _sweep_afresh(results: Results) -> str:
+    gains = [
+        (sweep.seconds[FIRST] - sweep.setup) / ours.seconds[AGAIN]
+        for row in results.values()
+        if isinstance(sweep := row[SWEEP], Timing) and isinstance(ours := row[EPICORE], Timing)
+    ]
+    return (
+        "The NumPy sweep's re-solve starts from its last control. Beside a sweep that starts "
+        "afresh, as the textbook's does, epicore's re-solve is "
+        f"{geometric_mean(gains or [math.nan]):.1f} times as fast. The target is judged on the "
+        "first, which is harder."
     )

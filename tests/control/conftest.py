@@ -16,3 +16,9 @@ def pose():
         return ec.ControlProblem(model, **options)
 
     return build
+
+
+@pytest.fixture(scope="module")
+def regulator(pose):
+    """The optimal cost is sqrt(K) tanh(T / sqrt(K)), times x(0)^2."""
+    return pose({"x": ("u", 1)}, running_cost="x^2 + K*u^2", parameters={"K": 1}, horizon=3)

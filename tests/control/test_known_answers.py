@@ -367,3 +367,16 @@ def test_an_epidemic_through_a_deep_trough(pose):
     assert best.cost == pytest.approx(expected.fun, rel=1e-6)
     assert best.switch_times["u"] == pytest.approx([expected.x], abs=0.014)
     assert best.check.passed, best.check
+
+
+def test_the_sweep_finishes_controls_that_fade_to_a_bound(pose):
+    problem = pose(
+        {"S": ("-0.8*(1 - v)*S*I - u*S", 0.99), "I": ("0.8*(1 - v)*S*I - 0.4*I", 0.01)},
+        controls="u v",
+        running_cost="I + 2*u^2 + 0.7*v^2",
+        bounds={"u": (0, 0.1), "v": (0, 0.8)},
+        horizon=20,
+    )
+    swept = ec.solve(problem, "sweep")
+    assert swept.cost == pytest.approx(ec.solve(problem, "collocation").cost, rel=1e-6)
+    assert len(swept._candidate.edges) < 200

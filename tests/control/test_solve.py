@@ -10,14 +10,9 @@ import pytest
 
 import epicore as ec
 from epicore import _progress
+from epicore.control import _system
 
 ON_OFF = {"u": (0, 1)}
-
-
-@pytest.fixture(scope="module")
-def regulator(pose):
-    """The optimal cost is sqrt(K) tanh(T / sqrt(K)), times x(0)^2."""
-    return pose({"x": ("u", 1)}, running_cost="x^2 + K*u^2", parameters={"K": 1}, horizon=3)
 
 
 @pytest.fixture(scope="module")
@@ -145,6 +140,12 @@ def test_solutions_pickle_steer_and_export(regulator):
     best = pickle.loads(pickle.dumps(ec.solve(regulator)))
     assert regulator.cost(best) == pytest.approx(tanh(3), rel=1e-6)
     assert best.to_pandas().loc[0, "lambda_x"] == pytest.approx(2 * tanh(3), rel=1e-5)
+
+
+def test_a_solution_arrives_from_a_worker_without_compiling(regulator, monkeypatch):
+    sent = pickle.dumps(ec.solve(regulator))
+    monkeypatch.setattr(_system.Form, "__init__", lambda *_: pytest.fail("it compiled"))
+    assert pickle.loads(sent).cost == pytest.approx(tanh(3), rel=1e-6)
 
 
 def test_threads_do_not_disturb_each_other(regulator):

@@ -132,3 +132,11 @@ def test_the_adjoints_of_one_objective_do_not_pass_for_the_other():
     adjoints = {x: str(rate) for x, rate in ec.pontryagin(roy.problem).adjoints.items()}
     assert check_adjoints(roy.problem, adjoints).passed
     assert not check_adjoints(roy.infection_problem, adjoints).passed
+
+
+def test_both_methods_see_the_control_rest_on_its_bound():
+    swept, collocated = (ec.solve(weighted(1e5), method) for method in ("sweep", "collocation"))
+    for name, arcs in swept.arcs.items():
+        assert [arc.kind for arc in collocated.arcs[name]] == [arc.kind for arc in arcs]
+        assert collocated.switch_times[name] == pytest.approx(swept.switch_times[name], abs=0.1)
+    assert swept.arcs["u1"][-1].kind == "lower"

@@ -1,0 +1,78 @@
+"""Newton's method for warm collocation, and the banded algebra beneath it."""
+
+from math import tanh
+
+import casadi
+import numpy as np
+import pytest
+
+import epicore as ec
+from epicore.control import _ipopt, _newton
+from epicore.control._banded import HELD, Banded
+from epicore.control._programme import Block, Copies, Values
+
+
+def chain(wide, seed):
+    """Random positive definite blocks that overlap, each holding the wide variables too."""
+    random, size = np.random.default_rng(seed), wide + 21
+    inner = wide + random.permutation(21)[2 * np.arange(10)[:, None] + np.arange(3)]
+    places = np.hstack([np.tile(np.arange(wide), (10, 1)), inner])
+    roots = random.normal(size=(10, wide + 3, wide + 3))
+    blocks, dense = roots @ roots.transpose(0, 2, 1), np.zeros((size, size))
+    for own, block in zip(places, blocks, strict=True):
+        dense[np.ix_(own, own)] += block
+    banded = Banded(size, wide, [places])
+    return banded, banded.add_up([blocks]), dense, random.normal(size=size)
+
+
+@pytest.mark.parametrize(("wide", "held"), [(1, []), (3, []), (3, [0, 7]), (2, [0, 1])])
+def test_a_banded_solve_matches_a_dense_one(wide, held):
+    banded, packed, dense, right = chain(wide, seed=wide)
+    diagonal, expected = np.full(len(right), 0.1), np.zeros(len(right))
+    diagonal[held] = HELD
+    free = np.flatnonzero(diagonal < HELD)
+    expected[free] = np.linalg.solve((dense + np.diag(diagonal))[np.ix_(free, free)], right[free])
+    assert banded.solve(packed, diagonal, right) == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("variable", [0, 9], ids=["wide", "in the band"])
+def test_an_indefinite_matrix_is_refused(variable):
+    banded, packed, _, right = chain(2, seed=0)
+    diagonal = np.zeros(len(right))
+    diagonal[variable] = -1e3
+    assert banded.solve(packed, diagonal, right) is None
+
+
+def on_the_circle(start, multiplier, floor=-np.inf):
+    """Minimise x + y where x^2 + y^2 = 2 and x >= floor."""
+    z, nothing = casadi.SX.sym("z", 2), casadi.SX(0, 1)
+    block = Block(z, nothing, nothing, z[0] + z[1], casadi.sumsqr(z) - 2)
+    lower, upper, yes = np.array([floor, -np.inf]), np.full(2, np.inf), np.array([True])
+    values = Values(np.array(start), np.zeros(0), np.zeros(0), lower, upper, yes, ~yes)
+    newton = _newton.Newton(2, 1, [Copies(block, np.array([[0, 1]]))])
+    return newton.solve(values, np.array([multiplier]), lambda: False, smooth=False)
+
+
+def test_newton_finds_a_minimum_and_its_multiplier():
+    found = on_the_circle([-0.9, -1.2], 0.4)
+    assert [*found.variables, *found.multipliers] == pytest.approx([-1, -1, 0.5], abs=1e-6)
+
+
+def test_newton_stops_at_a_bound():
+    found = on_the_circle([-0.5, -1.3], 0.4, floor=-0.6)
+    assert found.variables == pytest.approx([-0.6, -(1.64**0.5)], abs=1e-6)
+
+
+def test_newton_never_returns_a_maximum():
+    assert on_the_circle([1.0, 1.0], -0.5) is None
+
+
+@pytest.mark.parametrize("alone", ["Newton", "IPOPT"])
+def test_either_solver_can_finish_a_re_solve(regulator, monkeypatch, alone):
+    first = ec.solve(regulator, "collocation")
+    if alone == "Newton":
+        monkeypatch.setattr(_ipopt.Ipopt, "solve", lambda *_: pytest.fail("IPOPT was needed"))
+    else:
+        monkeypatch.setattr(_newton.Newton, "solve", lambda *_: None)
+    best = ec.solve(regulator.with_values(K=1.21), guess=first)
+    assert (best.method, best.cost) == ("collocation", pytest.approx(1.1 * tanh(3 / 1.1), rel=1e-6))
