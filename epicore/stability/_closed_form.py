@@ -5,6 +5,7 @@ The value picks the factor of each equation that vanishes, so only one branch is
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import sympy
 
@@ -15,6 +16,7 @@ from epicore.stability._system import System, Total
 from epicore.stability._terms import split_terms
 
 _LARGEST_FACTORED = 60
+_MOST_KEPT = 32  # a formula is kept for each set of values, and a scan may try thousands
 
 Formulas = dict[sympy.Symbol, sympy.Expr]
 
@@ -47,8 +49,14 @@ def closed_form(
     model: Model, system: System, totals: Sequence[Total], state: Mapping[str, float]
 ) -> dict[str, sympy.Expr] | None:
     """The system's states as formulas in the parameters, or None if none is found."""
-    key = "closed form", *system.rates, *totals, *model.constants.items(), *state.items()
-    return model.cached(key, lambda: _closed_form(model, system, totals, state))
+    key = *system.rates, *totals, *model.constants.items(), *state.items()
+    kept: dict[Any, dict[str, sympy.Expr] | None] = model.cached("closed forms", dict)
+    if key in kept:
+        return kept[key]
+    if len(kept) >= _MOST_KEPT:
+        kept.clear()
+    kept[key] = found = _closed_form(model, system, totals, state)
+    return found
 
 
 def _closed_form(

@@ -3,6 +3,7 @@ import pytest
 import sympy
 
 import epicore as ec
+from epicore.stability import _closed_form
 from epicore.stability._newton import search
 from epicore.stability._system import system_of
 from tests.stability.zoo import JOSHI, ROY, ROY_CYCLING, ZAKARY, ZOO, age_structured, model
@@ -131,3 +132,12 @@ def test_elimination_and_search_agree_at_random_values(name):
         assert len(found) == len(exact)
         for point in exact:
             assert any(np.allclose(root.x, list(point.state.values()), 1e-8, 0) for root in found)
+
+
+def test_a_scan_does_not_hoard_formulas(monkeypatch):
+    monkeypatch.setattr(_closed_form, "_MOST_KEPT", 2)
+    decay = ec.Model({"x": "a - 2*x"}, {"a": 1}, {"x": 1})
+    for a in range(1, 6):
+        (point,) = ec.equilibria(decay.with_values(a=a))
+        assert point.formula["x"] == sympy.Symbol("a") / 2
+    assert 0 < len(decay._memo["closed forms"]) <= 2
