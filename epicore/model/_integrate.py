@@ -1,5 +1,6 @@
 """Adaptive integration of differential equations and of plain functions."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -30,13 +31,16 @@ def integrate(
     from scipy.integrate import LSODA, OdeSolution  # half a second that `import epicore` is spared
 
     times, pieces, state, stalled = [edges[0]], [], initial, 0
+    states = [initial]
     margin = resolution(edges[0], edges[-1]) / 4
     with Progress("simulating") as progress, np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="lsoda")  # reported below, in plainer words
         for start, end in pairwise(edges):
             # A piece never sees the value on the far side of a jump.
-            def one_sided(t: float, x: Array, a: float = start, b: float = end) -> Any:
-                return rates(min(max(t, a + margin), b - margin), x)
+            def one_sided(
+                t: float, x: Array, a: float = float(start + margin), b: float = float(end - margin)
+            ) -> Any:
+                return rates(t if a <= t <= b else min(max(t, a), b), x)
 
             first = max(1e-9 * (end - start), margin) if start else None
             solver = LSODA(
@@ -47,7 +51,7 @@ def integrate(
                 stalled = stalled + 1 if solver.t - times[-1] < 1e3 * margin else 0
                 if (
                     solver.status == "failed"
-                    or not np.isfinite(solver.y).all()
+                    or not all(map(math.isfinite, solver.y.tolist()))
                     or stalled > _MAX_STALLED_STEPS
                     or len(times) > _MAX_STEPS
                 ):
@@ -55,10 +59,28 @@ def integrate(
                 state = solver.y
                 if solver.t > times[-1]:
                     times.append(solver.t)
+                    states.append(state)
                     pieces.append(solver.dense_output())
                     if len(times) % 1000 == 0:
                         progress.advance(detail=f"t = {solver.t:.4g}")
-    return np.array(times), OdeSolution(times, pieces)
+    steps = np.array(times)
+    return steps, _Dense(steps, np.array(states).T, OdeSolution(times, pieces))
+
+
+class _Dense:
+    """A solution at any times. SciPy interpolates step by step, so the steps' own ends skip it."""
+
+    def __init__(self, steps: Array, states: Array, between: Callable[[Array], Array]) -> None:
+        self._steps, self._states, self._between = steps, states, between
+
+    def __call__(self, t: Array) -> Array:
+        if not np.ndim(t):
+            return self._between(t)
+        index = np.searchsorted(self._steps[:-1], t)
+        values, off = self._states[:, index], self._steps[index] != t
+        if off.any():
+            values[:, off] = self._between(t[off])
+        return values
 
 
 def _failure(
