@@ -79,6 +79,10 @@ class Solution(Run):
         signed = self.problem._sign * candidate.adjoint.coefficients
         self._adjoints = Pieces(candidate.edges, signed)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The secants only hasten a re-solve, and are a third of what a scan's workers send back.
+        return {**vars(self), "_learnt": None}
+
     @cached_property
     def _kinds(self) -> Any:
         return kinds_of(self._system, self._candidate, self._errors)

@@ -140,6 +140,8 @@ def test_solutions_pickle_steer_and_export(regulator):
     best = pickle.loads(pickle.dumps(ec.solve(regulator)))
     assert regulator.cost(best) == pytest.approx(tanh(3), rel=1e-6)
     assert best.to_pandas().loc[0, "lambda_x"] == pytest.approx(2 * tanh(3), rel=1e-5)
+    dearer = ec.solve(regulator.with_values(K=4), guess=best)
+    assert dearer.cost == pytest.approx(2 * tanh(1.5), rel=1e-6)
 
 
 def test_a_solution_arrives_from_a_worker_without_compiling(regulator, monkeypatch):
