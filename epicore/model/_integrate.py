@@ -59,7 +59,7 @@ def integrate(
                 state = solver.y
                 if solver.t > times[-1]:
                     times.append(solver.t)
-                    states.append(state)
+                    states.append(state.copy())  # SciPy does not promise a new array a step
                     pieces.append(solver.dense_output())
                     if len(times) % 1000 == 0:
                         progress.advance(detail=f"t = {solver.t:.4g}")
