@@ -40,7 +40,7 @@ def integrate(
             def one_sided(
                 t: float, x: Array, a: float = float(start + margin), b: float = float(end - margin)
             ) -> Any:
-                return rates(t if a <= t <= b else min(max(t, a), b), x)
+                return rates(min(max(t, a), b), x)
 
             first = max(1e-9 * (end - start), margin) if start else None
             solver = LSODA(
@@ -74,8 +74,6 @@ class _Dense:
         self._steps, self._states, self._between = steps, states, between
 
     def __call__(self, t: Array) -> Array:
-        if not np.ndim(t):
-            return self._between(t)
         index = np.searchsorted(self._steps[:-1], t)
         values, off = self._states[:, index], self._steps[index] != t
         if off.any():
